@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.22)
+project(redoubt VERSION 0.1.0 LANGUAGES C)
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo)
+endif()
+
+option(REDOUBT_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+add_compile_options(-Wall -Wextra -Wconversion -Werror)
+add_compile_definitions(_GNU_SOURCE REDOUBT_VERSION="${PROJECT_VERSION}")
+include_directories(${PROJECT_SOURCE_DIR})
+if(REDOUBT_SANITIZE)
+  add_compile_options(-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(LIBS REQUIRED IMPORTED_TARGET libuv msgpack libsodium libxxhash)
+find_library(NNG nng REQUIRED)
+
+# One library per folder, linked only to the folder below it.
+function(add_layer name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.c)
+  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  if(sources)
+    add_library(${name} STATIC ${sources})
+    target_link_libraries(${name} PUBLIC ${ARGN})
+  else()
+    add_library(${name} INTERFACE)
+    target_link_libraries(${name} INTERFACE ${ARGN})
+  endif()
+endfunction()
+
+add_layer(base PkgConfig::LIBS ${NNG} Threads::Threads m)
+add_layer(partition base)
+add_layer(recovery partition)
+add_layer(replication recovery)
+add_layer(coordinator replication)
+add_layer(node coordinator)
+
+if(EXISTS ${PROJECT_SOURCE_DIR}/node/main.c)
+  add_executable(redoubt node/main.c)
+  target_link_libraries(redoubt node)
+endif()
+
+add_subdirectory(tests)

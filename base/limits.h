@@ -1,0 +1,15 @@
+/* limits.h: the fixed limits that docs/guarantees.md states. */
+#pragma once
+
+#include "base/mem.h"
+
+#define LIMIT_VALUE_BYTES (64 * MIB)        /* One key, one string value, one argument. */
+#define LIMIT_REQUEST_BYTES (128 * MIB)     /* One command, or all that a MULTI queues. */
+#define LIMIT_TRANSACTION_BYTES (256 * MIB) /* What one transaction logs, or returns, on one owner. */
+#define LIMIT_INLINE_BYTES (64 * KIB)
+#define LIMIT_DATABASES 16
+#define LIMIT_SEGMENTS 4096
+#define LIMIT_MEMBERS 64
+#define LIMIT_REPLICAS 3
+#define LIMIT_NAME_BYTES 63     /* A node's name. */
+#define LIMIT_ADDRESS_BYTES 263 /* HOST:PORT. */

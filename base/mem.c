@@ -1,0 +1,36 @@
+#include "base/mem.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static void *granted(void *memory, size_t bytes) {
+    if (memory != NULL) return memory;
+    (void)fprintf(stderr,
+                  "redoubt: out of memory (asked for %zu bytes). Committed data is safe; give the node "
+                  "more memory and restart it.\n",
+                  bytes);
+    abort();
+}
+
+void *mem_alloc(size_t bytes) {
+    return granted(malloc(bytes ? bytes : 1), bytes);
+}
+
+void *mem_zalloc(size_t bytes) {
+    return granted(calloc(1, bytes ? bytes : 1), bytes);
+}
+
+void *mem_realloc(void *old, size_t bytes) {
+    return granted(realloc(old, bytes ? bytes : 1), bytes);
+}
+
+char *mem_strdup(const char *text) {
+    size_t bytes = strlen(text) + 1;
+    return memcpy(mem_alloc(bytes), text, bytes);
+}
+
+void *mem_grow(void *items, size_t *capacity, size_t wanted, size_t item_bytes) {
+    if (items != NULL && wanted <= *capacity) return items;
+    *capacity = max_u64(max_u64(wanted, *capacity * 2), 4);
+    return mem_realloc(items, *capacity * item_bytes);
+}

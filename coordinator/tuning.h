@@ -1,0 +1,18 @@
+/* tuning.h: the sizes and times that the simulator varies. Users get tuning_default(). */
+#pragma once
+
+#include "recovery/storage.h"
+
+struct tuning {
+    struct storage_options storage;
+    uint32_t lease_ms;    /* L of rule F1. The same on every node. */
+    uint32_t election_ms; /* The shortest silence after which a leader is replaced. */
+    uint32_t snapshot_entries;
+    uint32_t return_after_ms;      /* How long a node must be back before it gets its segments again. */
+    size_t checkpoint_floor_bytes; /* A segment is due when its log outgrows this and its image. */
+    size_t log_budget_bytes;       /* The floor gives way while an owner's logs together are larger. */
+    size_t piece_bytes;            /* Of images and logs, when captured or fetched. */
+    size_t backlog_bytes;          /* Of records waiting for one slow peer. */
+};
+
+struct tuning tuning_default(void);

@@ -1,0 +1,69 @@
+/* txn.h: runs a program of steps as one transaction, on whichever nodes own its keys.
+ *
+ * The front retries by itself whatever surely did not commit, so a program may be started many times, and
+ * has no effect of its own until it is told the outcome. Callbacks never run from inside these calls. */
+#pragma once
+
+#include "base/ids.h"
+#include "base/slice.h"
+
+struct front;
+/* One per connection, reused for one transaction after another. */
+struct txn;
+
+enum step_kind {
+    STEP_READ,          /* Locks the key for sharing. The operation must change nothing. */
+    STEP_WRITE,         /* Locks the key exclusively. */
+    STEP_WATCH,         /* Registers the key under the connection's watch. No operation runs. */
+    STEP_CHECK_WATCH,   /* Locks the key; ends all in TXN_WATCH_FAILED if it changed. No operation runs. */
+    STEP_SURVEY,        /* Reads a segment's committed keys without a lock. Only among its own kind. */
+    STEP_SEGMENT_READ,  /* Locks the whole segment, and changes nothing. */
+    STEP_SEGMENT_WRITE, /* Locks the whole segment. */
+    STEP_CHECKPOINT, /* Waits for a new image of the segment. No operation runs. Only among its own kind. */
+    STEP_KIND_COUNT,
+};
+
+struct step_spec {
+    enum step_kind kind;
+    uint8_t db;
+    bool resp3;
+    uint32_t target; /* Of a step on a key, the key's index in argv. Otherwise the segment. */
+    size_t argc;
+    const struct slice *argv; /* Copied. The owner gives them to the node's step_run_fn. */
+};
+
+enum txn_outcome {
+    TXN_COMMITTED,
+    TXN_UNKNOWN, /* It may have committed, or may yet. With each outcome below, it surely has no effect. */
+    TXN_UNAVAILABLE,
+    TXN_WATCH_FAILED,
+    TXN_TOO_LARGE, /* Past `result_limit_bytes` or LIMIT_TRANSACTION_BYTES on one owner. */
+    TXN_NO_SPACE,
+    TXN_DAMAGED,
+};
+
+struct txn_program {
+    /* Adds steps. Round 0 starts an attempt from scratch; each later round comes when all earlier steps
+     * have their results. Steps on one key run in the order added. Returns true if no round follows, which
+     * saves a round trip. A round may add no steps. */
+    bool (*plan)(void *ctx, struct txn *txn, uint32_t round);
+    /* `why` says what failed, for the client; NULL if committed, and only then are there results. The
+     * callback may start the next transaction or free the txn. */
+    void (*finish)(void *ctx, struct txn *txn, enum txn_outcome outcome, const char *why);
+};
+
+struct txn *txn_new(struct front *front, const struct txn_program *program, void *ctx);
+/* At any time but inside `plan`. A transaction under way may still commit. Ends the watch. */
+void txn_free(struct txn *txn);
+/* None may be under way. */
+void txn_start(struct txn *txn, size_t result_limit_bytes);
+
+/* Only inside `plan`. Returns the step's number, counted from 0 in each attempt. */
+uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec);
+/* Only inside `plan`. */
+uint32_t txn_segment_count(const struct txn *txn);
+/* What the step wrote. Borrowed until the callback returns. */
+struct slice txn_result(const struct txn *txn, uint32_t step);
+
+/* Forgets every STEP_WATCH so far. No transaction may be under way. */
+void txn_unwatch(struct txn *txn);

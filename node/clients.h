@@ -1,0 +1,43 @@
+/* clients.h: serves Redis clients: accepts them, reads their commands, and runs those through the front. */
+#pragma once
+
+#include "base/io.h"
+#include "base/limits.h"
+#include "coordinator/txn.h"
+#include "partition/step.h"
+
+struct clients;
+
+struct clients_options {
+    const char *address; /* HOST:PORT to listen on. Copied, like the name. */
+    const char *node_name;
+    uint32_t max_clients;
+};
+
+/* What commands ask the rest of the node. None of it waits. */
+struct cluster_view {
+    void (*status_json)(void *ctx, struct buf *out);
+    /* False while the segment has no owner, or the node no store. `*owner` is borrowed for the turn. */
+    bool (*locate)(void *ctx, struct slice key, uint32_t *segment, const char **owner);
+    /* The whole cluster's, a moment ago, by database. */
+    void (*key_counts)(void *ctx, uint64_t keys[LIMIT_DATABASES], uint64_t expiring[LIMIT_DATABASES]);
+    /* Appends "name:value\r\n" lines for the Redoubt section of INFO. */
+    void (*info)(void *ctx, struct buf *out);
+};
+
+int clients_open(struct io *io, const struct clients_options *options, struct front *front,
+                 const struct cluster_view *view, void *view_ctx, struct clients **clients, struct err *err);
+/* Before the front is freed. */
+void clients_free(struct clients *clients);
+
+/* At the end of each turn, after the front has run: one write to each client that has replies. */
+void clients_flush(struct clients *clients);
+void clients_tick(struct clients *clients);
+
+/* For a clean stop: starts no further command, and accepts no further client. */
+void clients_drain(struct clients *clients);
+/* Whether no transaction is under way. */
+bool clients_idle(const struct clients *clients);
+
+/* The owner's side of every command: finds the operation that argv[0] names and runs it. */
+void commands_run_step(struct step *step);

@@ -1,0 +1,47 @@
+/* node.h: one whole node, on any io. */
+#pragma once
+
+#include "base/io.h"
+#include "base/limits.h"
+#include "coordinator/tuning.h"
+#include "replication/peers.h"
+
+struct node;
+
+struct node_founder {
+    char name[LIMIT_NAME_BYTES + 1];
+    char address[LIMIT_ADDRESS_BYTES + 1];
+};
+
+struct node_options {
+    char name[LIMIT_NAME_BYTES + 1];
+    char client_address[LIMIT_ADDRESS_BYTES + 1];
+    size_t founder_count; /* 0 for a one-node store. Otherwise `name` is among them. */
+    struct node_founder founders[LIMIT_MEMBERS];
+    uint8_t secret[PEERS_SECRET_BYTES];
+    uint32_t segment_count; /* 0: whatever the store has, or 256 for a new one. */
+    uint32_t max_clients;
+    struct tuning tuning;
+};
+
+/* A one-node store named n1 on 127.0.0.1:6379. */
+void node_default_options(struct node_options *options);
+
+/* Blocks while it reads the journal, then lives on the io's loop. The options are copied. On failure the
+ * error says what to do, nothing of the node is left, and the io must halt without running. */
+int node_open(struct io *io, const struct node_options *options, struct node **node, struct err *err);
+/* Lets the commands under way finish, for two seconds at most, then stops the io with status 0. */
+void node_request_stop(struct node *node);
+/* After the io has halted. Seals the journal if the stop was a clean one. */
+void node_free(struct node *node);
+
+/* Lets tests look inside. */
+struct node_probe {
+    const struct raft *raft; /* NULL until the node belongs to a store, like the storage. */
+    const struct storage *storage;
+    const struct ledger *ledger;
+    size_t locks, watches, open_transactions, uncommitted_records; /* All 0 in a quiet cluster. */
+    size_t ledger_transactions;                                    /* Likewise. */
+    bool healthy;
+};
+struct node_probe node_probe(const struct node *node);

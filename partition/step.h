@@ -1,0 +1,27 @@
+/* step.h: what a command may do, at the owner, to the one key or segment that it has locked.
+ *
+ * Every change notes its undo and its redo in `changes`, both in O(change). */
+#pragma once
+
+#include "partition/changes.h"
+
+/* Filled by the owner for one call. A key that had expired is deleted before the step sees it. */
+struct step {
+    struct segment *segment;
+    struct changes *changes;
+    uint8_t db;
+    struct slice key; /* Empty in a step on a whole segment. */
+    uint64_t hash;    /* key_hash() of db and key. */
+    int64_t now_ms;   /* Wall clock. */
+
+    size_t argc;
+    const struct slice *argv; /* argv[0] names the operation. */
+    bool resp3;
+    struct buf *result; /* The step appends to it; the front's program gets those bytes. */
+};
+
+/* Runs the operation that argv[0] names. */
+typedef void step_run_fn(struct step *step);
+
+/* Deletes the key, if it is there, and says whether it was. */
+bool step_delete(struct step *step);
