@@ -6,7 +6,9 @@
 #include "coordinator/tuning.h"
 #include "replication/peers.h"
 
+struct ledger;
 struct node;
+struct raft;
 
 struct node_founder {
     char name[LIMIT_NAME_BYTES + 1];
