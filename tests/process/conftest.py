@@ -1,0 +1,59 @@
+"""Fixtures for tests of the real program, which is $REDOUBT_BINARY or else build/redoubt.
+
+Whatever a test starts through them is ended with it. A node that died unnoticed, or that does not
+stop cleanly then, fails the test. A failed test shows the end of every node's log.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+
+from harness.nodes import Cluster, Node, Server, Site
+
+
+@contextmanager
+def _temporary_site() -> Iterator[Site]:
+    with TemporaryDirectory(prefix="redoubt-test-") as directory:
+        site = Site(Path(directory))
+        try:
+            with site:
+                yield site
+        finally:
+            for process in site.processes:
+                lines = process.log_path.read_text(errors="replace").splitlines()
+                print(f"--- {process.name}", *lines[-40:], sep="\n")
+
+
+@pytest.fixture
+def site() -> Iterator[Site]:
+    """For servers with options of their own: site.node("--segments", 4), site.cluster(5), site.redis()."""
+    with _temporary_site() as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def module_site() -> Iterator[Site]:
+    """The same, for servers that the tests of one file share."""
+    with _temporary_site() as made:
+        yield made
+
+
+@pytest.fixture
+def node(site: Site) -> Node:
+    """A healthy one-node store."""
+    return site.node()
+
+
+@pytest.fixture
+def cluster(site: Site) -> Cluster:
+    """A healthy cluster of three."""
+    return site.cluster(3)
+
+
+@pytest.fixture
+def reference(site: Site) -> Server:
+    """A real Redis."""
+    return site.redis()
