@@ -1,0 +1,43 @@
+# shellcheck shell=bash
+# The Debian 12 packages that Redoubt needs, and how to get them. Sourced by deploy/quickstart and tests/run.
+
+build_packages=(
+    gcc libc6-dev cmake ninja-build pkg-config
+    libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev
+    redis-tools
+)
+# shellcheck disable=SC2034 # Read by tests/run.
+test_packages=(
+    "${build_packages[@]}"
+    libcriterion-dev clang-format clang-tidy shellcheck redis-server procps
+    flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis
+)
+
+# Installs those of the named packages that are missing, as root or through sudo.
+install_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "This system has no apt-get. Going on as if it had its own versions of: $*" >&2
+        return
+    fi
+    local package missing=() as_root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]} > 0)) || return 0
+    if ((EUID != 0)); then
+        if ! command -v sudo >/dev/null; then
+            echo "Packages are missing, and there is no sudo. As root: apt-get install ${missing[*]}" >&2
+            return 1
+        fi
+        as_root=(sudo)
+    fi
+    echo "Installing ${missing[*]}"
+    local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
+    "${apt[@]}" update || echo "Some package lists could not be updated. Trying with those at hand." >&2
+    "${apt[@]}" install --no-install-recommends "${missing[@]}" >/dev/null || return
+    # Debian starts a redis-server that it installs, on the port that Redoubt uses too. The tests start their own.
+    if [[ " ${missing[*]} " == *" redis-server "* && -d /run/systemd/system ]]; then
+        "${as_root[@]}" systemctl disable --now redis-server
+    fi
+}
