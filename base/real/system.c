@@ -1,0 +1,57 @@
+/* system.c: the io's calls that need no state, and may therefore be made on any thread. */
+#include "base/real/system.h"
+
+#include <signal.h>
+#include <sodium.h>
+#include <sys/resource.h>
+#include <time.h>
+
+static int64_t read_clock_ms(clockid_t clock) {
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+static uint64_t now_ms(struct io *io) {
+    (void)io;
+    return (uint64_t)read_clock_ms(CLOCK_BOOTTIME) + 1;
+}
+
+static int64_t wall_ms(struct io *io) {
+    (void)io;
+    return read_clock_ms(CLOCK_REALTIME);
+}
+
+static void fill_random(struct io *io, void *out, size_t bytes) {
+    (void)io;
+    randombytes_buf(out, bytes);
+}
+
+static void write_log(struct io *io, enum log_level level, const char *line) {
+    static const char *const levels[] = {
+        [LOG_LEVEL_INFO] = "info", [LOG_LEVEL_WARNING] = "warning", [LOG_LEVEL_ERROR] = "error"};
+    int64_t ms = wall_ms(io);
+    struct tm utc;
+    char stamp[32] = "";
+    if (gmtime_r(&(time_t){ms / 1000}, &utc) != NULL) (void)strftime(stamp, sizeof stamp, "%FT%T", &utc);
+    (void)fprintf(stderr, "%s.%03dZ %s: %s\n", stamp, (int)(ms % 1000), levels[level], line);
+}
+
+static uint64_t raise_descriptor_limit(void) {
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    struct rlimit raised = {.rlim_cur = limit.rlim_max, .rlim_max = limit.rlim_max};
+    return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
+}
+
+int system_init(struct real *real, struct err *err) {
+    if (sodium_init() < 0) return err_set(err, ERR_IO, "libsodium finds no source of randomness");
+    (void)signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGXFSZ, SIG_IGN);
+    real->descriptor_limit = raise_descriptor_limit();
+    real->io.now_ms = now_ms;
+    real->io.wall_ms = wall_ms;
+    real->io.random = fill_random;
+    real->io.log = write_log;
+    return 0;
+}
