@@ -1,0 +1,34 @@
+/* local_plan.h: the names, ports and files of the cluster that `redoubt local` keeps in a directory.
+ *
+ *   cluster   the nodes' --cluster list, chosen on the first run
+ *   secret    their --secret-file
+ *   n1/       n1's data, and so on
+ *   n1.log    n1's output */
+#pragma once
+
+#include "base/io.h"
+#include "node/cli/child.h"
+#include "node/node.h"
+
+struct local_request {
+    const char *dir;
+    uint32_t first_port;
+    uint32_t node_count;
+    bool node_count_given; /* If not, a cluster that exists keeps its size. */
+};
+
+struct local_node {
+    char name[LIMIT_NAME_BYTES + 1];
+    uint32_t port;
+    struct child child; /* With its command, not yet started. */
+};
+
+struct local_plan {
+    size_t count;
+    struct local_node nodes[LIMIT_MEMBERS];
+};
+
+/* `io` has the directory. Writes the files that are missing. Fails if a client port is taken. */
+int local_plan_make(struct io *io, const struct local_request *request, struct local_plan *plan,
+                    struct err *err);
+void local_plan_free(struct local_plan *plan);

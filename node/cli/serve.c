@@ -1,0 +1,143 @@
+/* serve.c: `redoubt serve`, which runs a node on the real io. */
+#include "base/check.h"
+#include "base/io_real.h"
+#include "node/cli/address.h"
+#include "node/cli/cli.h"
+#include "node/cli/secret.h"
+
+#include <signal.h>
+#include <sodium.h>
+
+enum {
+    DIR,
+    PORT,
+    BIND,
+    NO_PASSWORD,
+    NAME,
+    CLUSTER,
+    SECRET_FILE,
+    SEGMENTS,
+    MAX_CLIENTS
+};
+
+static const struct option_row options[] = {
+    [DIR] = {"dir", OPTION_TEXT, "DIR", "the node's data directory, made if need be", .required = true},
+    [PORT] = {"port", OPTION_NUMBER, "PORT", "the port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
+              .max = ADDRESS_MAX_PORT},
+    [BIND] = {"bind", OPTION_TEXT, "HOST", "the address for clients", .fallback = ADDRESS_LOOPBACK},
+    [NO_PASSWORD] = {"no-password", OPTION_FLAG,
+                     .help = "allow a --bind beyond loopback, open to all who reach it"},
+    [NAME] = {"name", OPTION_TEXT, "NAME", "this node's name", .fallback = "n1"},
+    [CLUSTER] = {"cluster", OPTION_TEXT, "LIST",
+                 .help = "every founder's peer address, this node's too: NAME=HOST:PORT,..."},
+    [SECRET_FILE] = {"secret-file", OPTION_TEXT, "FILE",
+                     .help = "the cluster's secret, from \"redoubt keygen\""},
+    [SEGMENTS] = {"segments", OPTION_NUMBER, "N", "the number of segments of a new store (default 256)",
+                  .min = 1, .max = LIMIT_SEGMENTS},
+    [MAX_CLIENTS] = {"max-clients", OPTION_NUMBER, "N", "the most clients at once (default 10000)", .min = 1,
+                     .max = 1000000},
+};
+
+static int read_cluster(const struct option_value *values, struct node_options *node, struct err *err) {
+    const struct option_value *cluster = &values[CLUSTER];
+    if (!values[NAME].given)
+        return err_set(err, ERR_INVALID, "%s needs --name, to say which of its nodes this is",
+                       cluster->source);
+    if (!values[SECRET_FILE].given)
+        return err_set(err, ERR_INVALID,
+                       "%s needs --secret-file. Make one with \"redoubt keygen\", and give every node a copy",
+                       cluster->source);
+    if (address_read_founders(cluster->text, node, err) != 0) return err_wrap(err, "%s", cluster->source);
+
+    for (const struct node_founder *founder = node->founders; founder < node->founders + node->founder_count;
+         founder++) {
+        if (strcmp(founder->name, node->name) != 0) continue;
+        if (strcmp(founder->address, node->client_address) != 0) return 0;
+        return err_set(err, ERR_INVALID, "%s lists addresses for peers, but %s is for clients. Use two ports",
+                       cluster->source, founder->address);
+    }
+    return err_set(err, ERR_INVALID, "%s does not list this node. Add %s=HOST:PORT, or correct %s",
+                   cluster->source, node->name, values[NAME].source);
+}
+
+static int read_client_address(const struct option_value *values, struct node_options *node,
+                               struct err *err) {
+    const struct option_value *bind = &values[BIND];
+    bool loopback = false;
+    if (address_join(bind->text, values[PORT].number, node->client_address, err) != 0 ||
+        address_is_loopback(node->client_address, &loopback, err) != 0)
+        return err_wrap(err, "%s", bind->source);
+    if (loopback || values[NO_PASSWORD].given) return 0;
+    return err_set(err, ERR_INVALID,
+                   "with %s %s, anyone who can reach this machine can read and change all data. If you trust "
+                   "that network, add --no-password",
+                   bind->source, bind->text);
+}
+
+static int read_options(const struct option_value *values, struct node_options *node, struct err *err) {
+    node_default_options(node);
+    if (values[SEGMENTS].given) node->segment_count = values[SEGMENTS].number;
+    if (values[MAX_CLIENTS].given) node->max_clients = values[MAX_CLIENTS].number;
+    if (address_read_name(slice_of(values[NAME].text), node->name, err) != 0)
+        return err_wrap(err, "%s", values[NAME].source);
+    if (read_client_address(values, node, err) != 0) return -1;
+    if (values[CLUSTER].given) return read_cluster(values, node, err);
+    /* Going on would found a store of its own where the user expects a member of a cluster. */
+    if (values[SECRET_FILE].given)
+        return err_set(err, ERR_INVALID, "%s needs --cluster. For a one-node store, leave out both",
+                       values[SECRET_FILE].source);
+    return 0;
+}
+
+static void on_stop_signal(void *ctx, int signal) {
+    (void)signal;
+    struct node **running = ctx;
+    if (*running != NULL) node_request_stop(*running);
+    *running = NULL;
+}
+
+static enum exit_status run_node(struct io *io, struct node_options *settings, struct err *err) {
+    /* A signal that comes while the node opens waits for the loop. */
+    struct node *node = NULL, *running = NULL;
+    io_real_on_signal(io, SIGTERM, on_stop_signal, &running);
+    io_real_on_signal(io, SIGINT, on_stop_signal, &running);
+    int opened = node_open(io, settings, &node, err);
+    sodium_memzero(settings->secret, sizeof settings->secret);
+    if (opened != 0) {
+        io_real_halt(io);
+        return STATUS_FAILED;
+    }
+    running = node;
+    int status = io_real_run(io);
+    node_free(node);
+    if (status == 0) return STATUS_OK;
+    err_fill(err, ERR_IO, "the node has stopped, for the reason logged above");
+    return STATUS_FAILED;
+}
+
+static enum exit_status run(const struct option_value *values, struct err *err) {
+    struct node_options settings;
+    if (read_options(values, &settings, err) != 0) return STATUS_USAGE;
+    if (values[SECRET_FILE].given && secret_read(values[SECRET_FILE].text, settings.secret, err) != 0)
+        return STATUS_FAILED;
+    struct io *io = NULL;
+    if (io_real_open(&(struct io_real_options){.dir = values[DIR].text}, &io, err) != 0) return STATUS_FAILED;
+    enum exit_status status = run_node(io, &settings, err);
+    io_real_close(io);
+    return status;
+}
+
+const struct subcommand subcommand_serve = {
+    .name = "serve",
+    .summary = "Runs one node: a whole store, or a member of a cluster.",
+    .usage = "--dir DIR [--port PORT] [--name NAME --cluster LIST --secret-file FILE] [OPTIONS]",
+    .details =
+        "A cluster is founded once all the nodes of --cluster run. The same line restarts a node, also on\n"
+        "a blank directory. SIGTERM or Ctrl-C stops it cleanly.",
+    .example = "redoubt serve --dir data\n"
+               "  redoubt serve --dir data/n1 --name n1 --secret-file cluster.secret \\\n"
+               "      --cluster n1=127.0.0.1:7001,n2=127.0.0.1:7002,n3=127.0.0.1:7003",
+    .options = options,
+    .option_count = COUNT_OF(options),
+    .run = run,
+};

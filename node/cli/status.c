@@ -1,0 +1,122 @@
+/* status.c: `redoubt status`. */
+#include "base/check.h"
+#include "node/cli/address.h"
+#include "node/cli/cli.h"
+#include "node/cli/query.h"
+
+#include <poll.h>
+#include <time.h>
+
+#define ANSWER_TIMEOUT_MS 3000
+#define ASK_AGAIN_MS 100
+
+enum {
+    HOST,
+    PORT,
+    JSON,
+    WAIT
+};
+
+static const struct option_row options[] = {
+    [HOST] = {"host", OPTION_TEXT, "HOST", "any node's host", .fallback = ADDRESS_LOOPBACK},
+    [PORT] = {"port", OPTION_NUMBER, "PORT", "its port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
+              .max = ADDRESS_MAX_PORT},
+    [JSON] = {"json", OPTION_FLAG, .help = "print one JSON object, which lists every segment"},
+    [WAIT] = {"wait", OPTION_NUMBER, "SECONDS", "wait this long for health, and fail without it",
+              .max = 86400},
+};
+
+static const char *text_of(const json_t *object, const char *field) {
+    const char *text = json_string_value(json_object_get(object, field));
+    return text != NULL ? text : "none";
+}
+
+static bool holds(const json_t *value, const char *text) {
+    for (size_t i = 0; i < json_array_size(value); i++)
+        if (holds(json_array_get(value, i), text)) return true;
+    return json_is_string(value) && strcmp(json_string_value(value), text) == 0;
+}
+
+/* The segments whose `field` is `text`, or lists it. */
+static size_t count_segments(const json_t *segments, const char *field, const char *text) {
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(segments); i++)
+        count += holds(json_object_get(json_array_get(segments, i), field), text);
+    return count;
+}
+
+static void print_nodes(const json_t *nodes, const json_t *segments) {
+    size_t width = strlen("NODE");
+    for (size_t i = 0; i < json_array_size(nodes); i++)
+        width = max_u64(width, strlen(text_of(json_array_get(nodes, i), "name")));
+    printf("\n%-*s  STATE  SEGMENTS OWNED  COPIES ON DISK\n", (int)width, "NODE");
+    for (size_t i = 0; i < json_array_size(nodes); i++) {
+        const json_t *node = json_array_get(nodes, i);
+        const char *name = text_of(node, "name");
+        printf("%-*s  %-5s  %14zu  %14zu\n", (int)width, name, text_of(node, "state"),
+               count_segments(segments, "owner", name), count_segments(segments, "replicas", name));
+    }
+}
+
+static void print_summary(const json_t *status) {
+    const json_t *nodes = json_object_get(status, "nodes"), *segments = json_object_get(status, "segments");
+    printf("Health:    %s\n", query_says_healthy(status) ? "healthy" : "NOT healthy");
+    query_print_problems(status);
+    printf("Leader:    %s\n", text_of(status, "leader"));
+    printf("Segments:  %zu ready, %zu recovering, %zu cold\n", count_segments(segments, "state", "ready"),
+           count_segments(segments, "state", "recovering"), count_segments(segments, "state", "cold"));
+    if (json_array_size(nodes) > 0) print_nodes(nodes, segments);
+}
+
+static uint64_t monotonic_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+/* Asks until the answer is healthy or the time is up, and at least once. NULL if the last try failed. */
+static json_t *ask(const char *address, uint32_t wait_seconds, struct err *err) {
+    uint64_t deadline_ms = monotonic_ms() + (uint64_t)wait_seconds * 1000;
+    for (;;) {
+        json_t *status = NULL;
+        bool healthy =
+            query_status(address, ANSWER_TIMEOUT_MS, &status, err) == 0 && query_says_healthy(status);
+        if (healthy || monotonic_ms() >= deadline_ms) return status;
+        json_decref(status);
+        poll(NULL, 0, ASK_AGAIN_MS);
+    }
+}
+
+static enum exit_status run(const struct option_value *values, struct err *err) {
+    char address[LIMIT_ADDRESS_BYTES + 1];
+    if (address_join(values[HOST].text, values[PORT].number, address, err) != 0) {
+        err_prefix(err, "%s", values[HOST].source);
+        return STATUS_USAGE;
+    }
+    json_t *status = ask(address, values[WAIT].number, err);
+    if (status == NULL) return STATUS_FAILED;
+    if (values[JSON].given) {
+        json_dumpf(status, stdout, 0);
+        putchar('\n');
+    } else {
+        print_summary(status);
+    }
+    bool healthy = query_says_healthy(status);
+    json_decref(status);
+    if (healthy || !values[WAIT].given) return STATUS_OK;
+    err_fill(err, ERR_IO, "the cluster is not healthy after %u s", values[WAIT].number);
+    return STATUS_FAILED;
+}
+
+const struct subcommand subcommand_status = {
+    .name = "status",
+    .summary = "Shows a running cluster's nodes, segments and health.",
+    .usage = "[--host HOST] [--port PORT] [--json] [--wait SECONDS]",
+    .details =
+        "It fails if the node does not answer within 3 s. Poor health is a failure only with --wait, so\n"
+        "\"--wait 0\" makes a health check.",
+    .example = "redoubt status --port 6380",
+    .options = options,
+    .option_count = COUNT_OF(options),
+    .run = run,
+};
