@@ -1,8 +1,10 @@
 # shellcheck shell=bash
-# The Debian 12 packages that Redoubt needs, and how to get them. Sourced by deploy/quickstart and tests/run.
+# From a fresh Debian 12 to a build. Sourced by deploy/quickstart and tests/run, in the project's root.
 
+# shellcheck disable=SC2034 # Read by those that source this file.
+build_dir=${REDOUBT_BUILD_DIR:-$PWD/build}
 build_packages=(
-    gcc libc6-dev cmake ninja-build pkg-config
+    gcc libc6-dev cmake make ninja-build pkg-config
     libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev
     redis-tools
 )
@@ -40,4 +42,12 @@ install_packages() {
     if [[ " ${missing[*]} " == *" redis-server "* && -d /run/systemd/system ]]; then
         "${as_root[@]}" systemctl disable --now redis-server
     fi
+}
+
+# compile DIRECTORY SANITIZE TARGET...: a directory that exists keeps its generator.
+compile() {
+    local generator=()
+    if [[ ! -f $1/CMakeCache.txt ]] && command -v ninja >/dev/null; then generator=(-G Ninja); fi
+    cmake -S . -B "$1" "${generator[@]}" --log-level=WARNING -DREDOUBT_SANITIZE="$2" >/dev/null &&
+        cmake --build "$1" -j "$(nproc)" --target "${@:3}"
 }
