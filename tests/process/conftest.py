@@ -4,10 +4,11 @@ Whatever a test starts through them is ended with it. A node that died unnoticed
 stop cleanly then, fails the test. A failed test shows the end of every node's log.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pytest
 
@@ -57,3 +58,16 @@ def cluster(site: Site) -> Cluster:
 def reference(site: Site) -> Server:
     """A real Redis."""
     return site.redis()
+
+
+@pytest.fixture
+def report(request: pytest.FixtureRequest) -> Callable[[str], None]:
+    """Takes a measured figure, which is printed at the end of the run."""
+    properties: list[tuple[str, object]] = request.node.user_properties
+    return lambda text: properties.append(("measured", text))
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    for result in terminalreporter.getreports("passed") + terminalreporter.getreports("failed"):
+        for _, text in result.user_properties if result.when == "call" else []:
+            terminalreporter.write_line(f"{result.head_line}:\n    {text}")

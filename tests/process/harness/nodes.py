@@ -4,7 +4,7 @@ import itertools
 import json
 import signal
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,17 @@ class Node(Server):
                          directory.with_suffix(".log"), port)
         self.directory = directory
 
+    def set_option(self, option: str, value: Word) -> None:
+        """Changes an option that it has, from the next start on."""
+        self.command[self.command.index(option) + 1] = value
+
+    def disk_bytes(self) -> int:
+        total = 0
+        for path in self.directory.iterdir():
+            with suppress(FileNotFoundError):  # A running node removes files.
+                total += path.stat().st_size
+        return total
+
     def status(self) -> dict[str, Any]:
         return wait_until(lambda: status_at(self.port), f"{self.name} gives its status")
 
@@ -105,6 +116,10 @@ class Cluster:
 
     def named(self, name: str) -> Node:
         return next(node for node in self if node.name == name)
+
+    def leader(self) -> Node:
+        """As the first node sees it."""
+        return self.named(wait_until(lambda: str(self[0].status()["leader"] or ""), "there is a leader"))
 
     def start(self) -> None:
         """Starts the nodes that are not running, without waiting for health."""

@@ -1,4 +1,4 @@
-"""A RESP2 and RESP3 client that never retries, reconnects or hides anything."""
+"""A RESP2 and RESP3 client that never reconnects, hides nothing, and retries only when asked to."""
 
 import socket
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from harness.ports import HOST
-from harness.waiting import PATIENCE_SECONDS
+from harness.waiting import PATIENCE_SECONDS, wait_until
 
 Argument = bytes | str | int | float
 
@@ -16,6 +16,11 @@ class Error:
     """An error reply. It is returned like any other, not raised."""
 
     text: str
+
+
+def is_outage(reply: object) -> bool:
+    """Whether it is one of the two errors that stand for a missing leader, quorum or lock."""
+    return isinstance(reply, Error) and reply.text.startswith(("ERR unavailable", "ERR outcome unknown"))
 
 
 def encode(*arguments: Argument) -> bytes:
@@ -48,6 +53,14 @@ class Client:
     def call(self, *arguments: Argument) -> Any:
         self.send(*arguments)
         return self.read()
+
+    def call_patiently(self, *arguments: Argument) -> Any:
+        """Sends a command that may be repeated until the store is available for it."""
+        def attempt() -> list[Any]:
+            reply = self.call(*arguments)
+            return [] if is_outage(reply) else [reply]
+
+        return wait_until(attempt, f"the store answers {arguments[0]!r}")[0]
 
     def pipeline(self, commands: Iterable[Sequence[Argument]]) -> list[Any]:
         """Sends everything before it reads, so the replies must fit into the server's buffers."""
