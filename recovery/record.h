@@ -20,3 +20,5 @@ struct record {
 void record_encode(struct buf *out, const struct record *record);
 /* ERR_CORRUPT: the frame holds no record. */
 int record_decode(const struct frame *frame, struct record *record, struct err *err);
+/* The same for a frame that record_decode() has passed, or that record_encode() made. */
+struct record record_of(struct frame frame);

@@ -57,6 +57,8 @@ void storage_tick(struct storage *storage);
 
 /* False while the disk is nearly full. Callers then add no segment records but aborts and expiries. */
 bool storage_has_room(const struct storage *storage);
+/* The same before adding this many bytes of records at once: a very large one needs more than the reserve. */
+bool storage_has_room_for(const struct storage *storage, size_t bytes);
 /* True while so much waits to be flushed or sorted that callers should hold new writes back. */
 bool storage_congested(const struct storage *storage);
 /* How long the oldest append has waited for its flush, less a fair time for its size; 0 if none waits. */
