@@ -32,6 +32,7 @@ __attribute__((returns_nonnull)) void *mem_grow(void *items, size_t *capacity, s
                                           sizeof(__typeof__(*(vec)->items))))                                \
          : (void)0,                                                                                          \
      &(vec)->items[(vec)->count++])
+#define VEC_FREE(vec) (free((vec)->items), (vec)->items = NULL, (void)((vec)->count = (vec)->capacity = 0))
 
 static inline uint64_t min_u64(uint64_t a, uint64_t b) {
     return a < b ? a : b;

@@ -23,6 +23,8 @@ struct cluster_view {
     void (*key_counts)(void *ctx, uint64_t keys[LIMIT_DATABASES], uint64_t expiring[LIMIT_DATABASES]);
     /* Appends "name:value\r\n" lines for the Redoubt section of INFO. */
     void (*info)(void *ctx, struct buf *out);
+    /* The store's members, up or down. 0 while the node has no store. */
+    uint32_t (*member_count)(void *ctx);
 };
 
 int clients_open(struct io *io, const struct clients_options *options, struct front *front,

@@ -34,3 +34,7 @@ bool call_fail(struct call *call, const char *error) {
     call->error = error;
     return true;
 }
+
+void call_whole_step(struct call *call, enum step_kind kind, uint32_t key) {
+    add_step(call, kind, key, call->argc, call->argv);
+}

@@ -37,3 +37,11 @@ struct slice call_result(const struct call *call, uint32_t step);
 /* In `plan`: `return call_fail(call, ERROR_SYNTAX)` makes this constant text the reply, in place of the
  * row's `reply`. Steps already added still run. */
 bool call_fail(struct call *call, const char *error);
+
+/* The batch's: makes the whole command one step on the key argv[key]; forgets an earlier attempt. */
+void call_whole_step(struct call *call, enum step_kind kind, uint32_t key);
+static inline void call_restart(struct call *call) {
+    call->round = call->step_count = 0;
+    call->memo[0] = call->memo[1] = 0;
+    call->error = NULL;
+}

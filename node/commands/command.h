@@ -28,6 +28,7 @@ enum command_flag {
     COMMAND_UNQUEUED = 1 << 7,  /* Runs at once inside MULTI. */
     COMMAND_OPERATION = 1 << 8, /* A `step` that only programs use. Clients can neither see nor call it. */
     COMMAND_SETTING = 1 << 9,   /* A `local` that changes how the commands after it run. */
+    COMMAND_LISTS = 1 << 10,    /* Works hard for each argument, so it takes LISTED_ARGUMENTS at most. */
 };
 
 enum command_group {
@@ -86,7 +87,15 @@ extern const struct command_family string_commands;   /* GET, SET, APPEND, ... *
 extern const struct command_family counter_commands;  /* INCR, ... */
 extern const struct command_family multikey_commands; /* MGET, MSET, MSETNX */
 extern const struct command_family lcs_commands;
-extern const struct command_family key_commands;    /* DEL, UNLINK, EXISTS, TYPE */
-extern const struct command_family expiry_commands; /* EXPIRE, TTL, PERSIST, ... */
-extern const struct command_family scan_commands;   /* SCAN, KEYS, DBSIZE */
-extern const struct command_family flush_commands;  /* FLUSHDB, FLUSHALL */
+extern const struct command_family key_commands;         /* DEL, UNLINK, EXISTS, TYPE */
+extern const struct command_family expiry_commands;      /* EXPIRE, TTL, PERSIST, ... */
+extern const struct command_family scan_commands;        /* SCAN, KEYS, DBSIZE */
+extern const struct command_family flush_commands;       /* FLUSHDB, FLUSHALL */
+extern const struct command_family transaction_commands; /* MULTI, EXEC, WATCH, ... */
+extern const struct command_family connection_commands;  /* PING, HELLO, SELECT, ... */
+extern const struct command_family client_commands;
+extern const struct command_family introspection_commands; /* COMMAND */
+extern const struct command_family info_commands;          /* INFO, TIME */
+extern const struct command_family config_commands;
+extern const struct command_family standalone_commands; /* ROLE, WAIT, CLUSTER, FUNCTION, ... */
+extern const struct command_family redoubt_commands;

@@ -75,6 +75,11 @@ void reply_bulk_text(struct buf *out, const char *text) {
     reply_bulk(out, slice_of(text));
 }
 
+void reply_text_pair(struct buf *out, const char *key, const char *value) {
+    reply_bulk_text(out, key);
+    reply_bulk_text(out, value);
+}
+
 void reply_verbatim(struct buf *out, bool resp3, struct slice text) {
     struct slice format = resp3 ? SLICE("txt:") : SLICE("");
     add_header(out, resp3 ? '=' : '$', format.len + text.len);

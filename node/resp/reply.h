@@ -21,6 +21,8 @@ void reply_wrong_arity(struct buf *out, const char *command_name);
 void reply_integer(struct buf *out, int64_t value);
 void reply_bulk(struct buf *out, struct slice bytes);
 void reply_bulk_text(struct buf *out, const char *text);
+/* One entry of a map. */
+void reply_text_pair(struct buf *out, const char *key, const char *value);
 /* Text for people to read: a verbatim string in RESP3, else a bulk string. */
 void reply_verbatim(struct buf *out, bool resp3, struct slice text);
 void reply_null(struct buf *out, bool resp3);

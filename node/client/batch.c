@@ -1,0 +1,319 @@
+/* B1. Replies reach the output in the order of the requests.
+ * B2. A unit is in a transaction only when every unit before it is answered or in the same one.
+ * B3. No unit runs after one whose outcome was unknown or unavailable, while `failing` lasts.
+ * B4. Nothing is added between the first batch_run() and the batch being empty. */
+#include "node/client/batch.h"
+
+#include "base/limits.h"
+#include "node/client/limits.h"
+#include "node/resp/reply.h"
+
+enum unit_kind {
+    UNIT_COMMAND,
+    UNIT_WATCH,
+    UNIT_EXEC,
+};
+
+struct batch_unit {
+    enum unit_kind kind;
+    bool alone;
+    bool needs_txn;
+    bool resp3;
+    size_t first_call, call_count;
+    size_t text_before; /* The end of the text that precedes its reply. */
+};
+
+struct batch_call {
+    struct order order;
+    struct call call;
+};
+
+struct watched_key {
+    uint8_t db;
+    size_t name_at, name_len;
+};
+
+static bool watching(const struct batch *batch) {
+    return batch->watched.count > 0;
+}
+
+static struct batch_unit *next_unit(const struct batch *batch) {
+    return &batch->units.items[batch->answered];
+}
+
+static struct batch_unit *add_unit(struct batch *batch, enum unit_kind kind, bool resp3) {
+    ASSERT(!batch->running && !batch->closed && batch->answered == 0, "B4");
+    struct batch_unit *unit = VEC_PUSH(&batch->units);
+    *unit = (struct batch_unit){
+        .kind = kind, .resp3 = resp3, .first_call = batch->calls.count, .text_before = batch->text.len};
+    return unit;
+}
+
+static void isolate(struct batch *batch, struct batch_unit *unit) {
+    unit->alone = true;
+    batch->closed = true;
+}
+
+static void add_call(struct batch *batch, struct batch_unit *unit, struct order order, uint8_t db,
+                     bool resp3) {
+    *VEC_PUSH(&batch->calls) = (struct batch_call){
+        order,
+        {.argc = order.request.argc,
+         .db = db,
+         .resp3 = resp3,
+         .txn = batch->txn,
+         .in_multi = unit->kind == UNIT_EXEC},
+    };
+    unit->call_count++;
+    bool local = order.command->local != NULL;
+    if (!local) unit->needs_txn = true;
+    if (local || (order.command->flags & COMMAND_ALONE) != 0) isolate(batch, unit);
+}
+
+void batch_add(struct batch *batch, struct order order, uint8_t db, bool resp3) {
+    add_call(batch, add_unit(batch, UNIT_COMMAND, resp3), order, db, resp3);
+}
+
+void batch_add_exec(struct batch *batch, bool resp3) {
+    struct batch_unit *unit = add_unit(batch, UNIT_EXEC, resp3);
+    /* Even an empty EXEC goes to the front, so that it fails like its neighbours. */
+    unit->needs_txn = true;
+    if (watching(batch)) isolate(batch, unit);
+}
+
+void batch_add_to_exec(struct batch *batch, struct order order, uint8_t db, bool resp3) {
+    add_call(batch, &batch->units.items[batch->units.count - 1], order, db, resp3);
+}
+
+void batch_add_watch(struct batch *batch, uint8_t db, size_t count, const struct slice *keys) {
+    size_t bytes = batch->watched_names.len + (batch->watched.count + count) * sizeof(struct watched_key);
+    for (size_t i = 0; i < count; i++) bytes += keys[i].len;
+    if (bytes > LIMIT_REQUEST_BYTES) {
+        batch->watch_doomed = true;
+        reply_errorf(batch_text(batch), "ERR too large: a connection may watch %zu MiB of keys at most",
+                     LIMIT_REQUEST_BYTES / MIB);
+        return;
+    }
+    buf_reserve(&batch->watched_names, 0); /* An empty name needs an address too. */
+    for (size_t i = 0; i < count; i++) {
+        *VEC_PUSH(&batch->watched) = (struct watched_key){db, batch->watched_names.len, keys[i].len};
+        buf_add_slice(&batch->watched_names, keys[i]);
+    }
+    struct batch_unit *unit = add_unit(batch, UNIT_WATCH, false);
+    unit->needs_txn = true;
+    isolate(batch, unit);
+}
+
+void batch_unwatch(struct batch *batch) {
+    /* Only an UNWATCH inside an EXEC comes here while running, and the EXEC ends the watch anyway. */
+    if (batch->running) return;
+    if (watching(batch)) txn_unwatch(batch->txn);
+    batch->watched.count = batch->watched_registered = 0;
+    buf_clear(&batch->watched_names);
+    batch->watch_doomed = false;
+}
+
+static void plan_watch_steps(const struct batch *batch, enum step_kind kind, size_t first) {
+    for (size_t i = first; i < batch->watched.count; i++) {
+        const struct watched_key *key = &batch->watched.items[i];
+        struct slice argv[] = {SLICE("watch"), {batch->watched_names.data + key->name_at, key->name_len}};
+        struct step_spec spec = {.kind = kind, .db = key->db, .target = 1, .argc = 2, .argv = argv};
+        txn_add_step(batch->txn, &spec);
+    }
+}
+
+static void start_attempt(struct batch *batch) {
+    const struct batch_unit *unit = next_unit(batch);
+    batch->planned_calls = 0;
+    for (size_t i = 0; i < batch->running_calls; i++) {
+        call_restart(&batch->calls.items[unit->first_call + i].call);
+    }
+    if (unit->kind == UNIT_WATCH) plan_watch_steps(batch, STEP_WATCH, batch->watched_registered);
+    if (unit->kind == UNIT_EXEC && unit->alone) plan_watch_steps(batch, STEP_CHECK_WATCH, 0);
+}
+
+static bool plan(void *ctx, struct txn *txn, uint32_t round) {
+    (void)txn;
+    struct batch *batch = ctx;
+    if (round == 0) start_attempt(batch);
+    size_t first_call = next_unit(batch)->first_call;
+    for (; batch->planned_calls < batch->running_calls; batch->planned_calls++) {
+        struct batch_call *item = &batch->calls.items[first_call + batch->planned_calls];
+        const struct command *command = item->order.command;
+        item->call.argv = reader_argv(batch->hooks.reader, item->order.request);
+        if (command->plan != NULL) {
+            if (command->plan(&item->call)) continue;
+            item->call.round++;
+            return false;
+        }
+        if (command->step != NULL) {
+            enum step_kind kind = (command->flags & COMMAND_WRITE) != 0 ? STEP_WRITE : STEP_READ;
+            call_whole_step(&item->call, kind, (uint32_t)command->keys.first);
+        }
+    }
+    return true;
+}
+
+static void write_call_reply(struct batch *batch, struct batch_call *item, size_t unit_start) {
+    const struct command *command = item->order.command;
+    struct call *call = &item->call;
+    struct buf *out = batch->hooks.output;
+    call->argv = reader_argv(batch->hooks.reader, item->order.request);
+    if (command->local != NULL && (command->flags & COMMAND_SETTING) == 0 &&
+        out->len - unit_start > LIMIT_TRANSACTION_BYTES) {
+        /* No owner has bounded these replies, and an EXEC may hold millions of them. */
+        reply_errorf(out, "ERR too large: not run, because this EXEC has returned %zu MiB already",
+                     LIMIT_TRANSACTION_BYTES / MIB);
+    } else if (command->local != NULL) {
+        command->local(batch->hooks.session, call->argc, call->argv, out);
+    } else if (call->error != NULL) {
+        reply_error(out, call->error);
+    } else if (command->reply != NULL) {
+        command->reply(call, out);
+    } else {
+        buf_add_slice(out, call_result(call, 0));
+    }
+}
+
+static void write_text(struct batch *batch, size_t end) {
+    if (end == batch->text_written) return;
+    buf_add(batch->hooks.output, batch->text.data + batch->text_written, end - batch->text_written);
+    batch->text_written = end;
+}
+
+/* Follows the reply of the next unit. */
+static void pass_unit(struct batch *batch) {
+    if (++batch->answered < batch->units.count) {
+        write_text(batch, next_unit(batch)->text_before);
+        return;
+    }
+    write_text(batch, batch->text.len);
+    batch->units.count = batch->calls.count = batch->answered = batch->text_written = 0;
+    buf_clear(&batch->text);
+    batch->closed = false;
+}
+
+static void answer_unit(struct batch *batch) {
+    const struct batch_unit *unit = next_unit(batch);
+    size_t start = batch->hooks.output->len;
+    if (unit->kind == UNIT_EXEC) reply_array(batch->hooks.output, unit->call_count);
+    if (unit->kind == UNIT_WATCH) {
+        batch->watched_registered = batch->watched.count;
+        reply_ok(batch->hooks.output);
+    }
+    for (size_t i = 0; i < unit->call_count; i++) {
+        write_call_reply(batch, &batch->calls.items[unit->first_call + i], start);
+    }
+    pass_unit(batch);
+}
+
+static void answer_committed(struct batch *batch) {
+    size_t before = batch->hooks.output->len;
+    for (size_t i = 0; i < batch->running_units; i++) answer_unit(batch);
+    if (batch->hooks.output->len - before <= BATCH_REPLY_BYTES / 2) {
+        batch->max_units = min_u64(2 * batch->max_units, BATCH_COMMANDS);
+    }
+}
+
+static void answer_failed(struct batch *batch, enum txn_outcome outcome, const char *why) {
+    /* No client retries these by itself (rule F5). */
+    static const char *const causes[] = {
+        [TXN_UNKNOWN] = "outcome unknown", [TXN_UNAVAILABLE] = "unavailable", [TXN_TOO_LARGE] = "too large",
+        [TXN_NO_SPACE] = "no space",       [TXN_DAMAGED] = "damaged",
+    };
+    if (outcome == TXN_UNKNOWN || outcome == TXN_UNAVAILABLE) batch->failing = true;
+    if (next_unit(batch)->kind == UNIT_WATCH || (batch->failing && watching(batch))) {
+        batch->watch_doomed = true;
+    }
+    for (size_t i = 0; i < batch->running_units; i++) {
+        if (outcome == TXN_WATCH_FAILED) {
+            reply_null_array(batch->hooks.output, next_unit(batch)->resp3);
+        } else {
+            reply_errorf(batch->hooks.output, "ERR %s: %s", causes[outcome], why);
+        }
+        pass_unit(batch);
+    }
+}
+
+static bool ends_watch(const struct batch_unit *unit) {
+    return unit->kind == UNIT_EXEC && unit->alone;
+}
+
+static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const char *why) {
+    (void)txn;
+    struct batch *batch = ctx;
+    bool unwatch = ends_watch(next_unit(batch));
+    bool refused = outcome == TXN_TOO_LARGE || outcome == TXN_NO_SPACE || outcome == TXN_DAMAGED;
+    if (outcome == TXN_COMMITTED) {
+        answer_committed(batch);
+    } else if (refused && batch->running_units > 1) {
+        REACHED(batch->hooks.io, "a refused pipeline is split to find the command to blame");
+        batch->max_units = batch->running_units / 2;
+    } else {
+        answer_failed(batch, outcome, why);
+    }
+    batch->running = false;
+    if (unwatch) batch_unwatch(batch);
+    batch->hooks.finished(batch->hooks.session);
+}
+
+static void skip_unit(struct batch *batch) {
+    REACHED(batch->hooks.io, "a command is not run because an earlier one of its pipeline failed");
+    const struct batch_unit *unit = next_unit(batch);
+    if (unit->kind == UNIT_WATCH) batch->watch_doomed = true;
+    if (ends_watch(unit)) batch_unwatch(batch);
+    reply_error(batch->hooks.output, ERROR_NOT_RUN);
+    pass_unit(batch);
+}
+
+static void start_transaction(struct batch *batch) {
+    const struct batch_unit *first = next_unit(batch);
+    size_t units = min_u64(batch->units.count - batch->answered, batch->max_units);
+    /* Only the batch's last unit can be one that runs alone. */
+    if (units > 1 && first[units - 1].alone) units--;
+    batch->running = true;
+    batch->running_units = units;
+    batch->running_calls = first[units - 1].first_call + first[units - 1].call_count - first->first_call;
+    txn_start(batch->txn, units > 1 ? BATCH_REPLY_BYTES : LIMIT_TRANSACTION_BYTES);
+}
+
+void batch_run(struct batch *batch) {
+    ASSERT(!batch->running, "B2");
+    while (!batch_empty(batch) && !batch->running) {
+        if (!next_unit(batch)->needs_txn) {
+            answer_unit(batch);
+        } else if (batch->failing) {
+            skip_unit(batch);
+        } else {
+            start_transaction(batch);
+        }
+    }
+}
+
+void batch_init(struct batch *batch, struct front *front, const struct batch_hooks *hooks) {
+    static const struct txn_program program = {.plan = plan, .finish = finish};
+    *batch = (struct batch){.hooks = *hooks, .max_units = BATCH_COMMANDS};
+    batch->txn = txn_new(front, &program, batch);
+}
+
+static void free_queues(struct batch *batch) {
+    VEC_FREE(&batch->units);
+    VEC_FREE(&batch->calls);
+    buf_free(&batch->text);
+}
+
+static void free_watched(struct batch *batch) {
+    VEC_FREE(&batch->watched);
+    buf_free(&batch->watched_names);
+}
+
+void batch_trim(struct batch *batch) {
+    if (batch_empty(batch)) free_queues(batch);
+    if (!watching(batch)) free_watched(batch);
+}
+
+void batch_free(struct batch *batch) {
+    txn_free(batch->txn);
+    free_queues(batch);
+    free_watched(batch);
+}

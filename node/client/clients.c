@@ -1,0 +1,109 @@
+/* clients.c: accepts clients, and gives their connections the loop's turns and ticks. */
+#include "node/clients.h"
+
+#include "base/log.h"
+#include "node/client/connection.h"
+#include "node/commands/table.h"
+#include "node/resp/reply.h"
+
+#include <sodium.h>
+#include <stdio.h>
+
+#define INSPECT_EVERY_MS 1000
+#define WARN_EVERY_MS 60000
+
+struct clients {
+    struct server server;
+    struct list due; /* Connections to flush at the end of this turn. */
+    uint64_t inspect_at_ms, warn_at_ms;
+};
+
+static void turn_away(struct clients *clients, struct io_stream *stream) {
+    struct server *server = &clients->server;
+    struct io *io = server->io;
+    server->stats.rejected_connections++;
+    if (server->now_ms >= clients->warn_at_ms) {
+        clients->warn_at_ms = server->now_ms + WARN_EVERY_MS;
+        log_warning(io,
+                    "refused a client: %u are connected, which is this node's limit. Close idle connections, "
+                    "or raise --max-clients.",
+                    server->max_clients);
+    }
+    struct buf reply = {0};
+    reply_error(&reply, "ERR max number of clients reached");
+    io->stream_write(io, stream, &reply);
+    buf_free(&reply);
+    io->stream_close(io, stream);
+}
+
+static void on_accept(void *ctx, struct io_stream *stream) {
+    struct clients *clients = ctx;
+    struct server *server = &clients->server;
+    if (server->draining) {
+        server->io->stream_close(server->io, stream);
+    } else if (server->session_count >= server->max_clients) {
+        turn_away(clients, stream);
+    } else {
+        server->stats.connections++;
+        connection_open(server, &clients->due, stream);
+    }
+}
+
+int clients_open(struct io *io, const struct clients_options *options, struct front *front,
+                 const struct cluster_view *view, void *view_ctx, struct clients **clients, struct err *err) {
+    const struct command *misplaced = command_misplaced();
+    ASSERT(misplaced == NULL, misplaced->name);
+
+    struct clients *opened = NEW(struct clients);
+    struct server *server = &opened->server;
+    *server = (struct server){
+        .io = io, .front = front, .view = *view, .view_ctx = view_ctx, .max_clients = options->max_clients};
+    server->started_ms = server->now_ms = io->now_ms(io);
+    list_init(&server->sessions);
+    list_init(&opened->due);
+    (void)snprintf(server->node_name, sizeof server->node_name, "%s", options->node_name);
+    const char *colon = strrchr(options->address, ':');
+    server->port = colon != NULL ? (unsigned)strtoul(colon + 1, NULL, 10) : 0;
+    uint8_t run_id[sizeof server->run_id / 2];
+    io->random(io, run_id, sizeof run_id);
+    sodium_bin2hex(server->run_id, sizeof server->run_id, run_id, sizeof run_id);
+
+    if (io->listen(io, IO_CLIENTS, options->address, on_accept, opened, err) != 0) {
+        free(opened);
+        return err_wrap(err, "cannot serve clients");
+    }
+    *clients = opened;
+    return 0;
+}
+
+void clients_free(struct clients *clients) {
+    if (clients == NULL) return;
+    LIST_EACH(link, &clients->server.sessions) connection_free(CONTAINER_OF(link, struct session, link));
+    free(clients);
+}
+
+void clients_flush(struct clients *clients) {
+    struct list due;
+    list_init(&due);
+    list_move_all(&due, &clients->due);
+    for (struct list *link = list_pop(&due); link != NULL; link = list_pop(&due)) connection_flush(link);
+}
+
+void clients_tick(struct clients *clients) {
+    struct server *server = &clients->server;
+    server->now_ms = server->io->now_ms(server->io);
+    if (server->now_ms < clients->inspect_at_ms) return;
+    clients->inspect_at_ms = server->now_ms + INSPECT_EVERY_MS;
+    LIST_EACH(link, &server->sessions) connection_inspect(CONTAINER_OF(link, struct session, link));
+}
+
+void clients_drain(struct clients *clients) {
+    clients->server.draining = true;
+}
+
+bool clients_idle(const struct clients *clients) {
+    LIST_EACH(link, &clients->server.sessions) {
+        if (CONTAINER_OF(link, struct session, link)->batch.running) return false;
+    }
+    return true;
+}

@@ -1,0 +1,57 @@
+#include "node/commands/absent.h"
+
+#include <strings.h>
+
+const struct absent_group absent_groups[] = {
+    {"Keys", "copy dump migrate move object randomkey rename renamenx restore restore-asking sort sort_ro "
+             "swapdb touch"},
+    {"Bits", "bitcount bitfield bitfield_ro bitop bitpos getbit setbit"},
+    {"Hashes", "hdel hexists hget hgetall hincrby hincrbyfloat hkeys hlen hmget hmset hrandfield hscan hset "
+               "hsetnx hstrlen hvals"},
+    {"Lists", "blmove blmpop blpop brpop brpoplpush lindex linsert llen lmove lmpop lpop lpos lpush lpushx "
+              "lrange lrem lset ltrim rpop rpoplpush rpush rpushx"},
+    {"Sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove "
+             "spop srandmember srem sscan sunion sunionstore"},
+    {"Sorted sets",
+     "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore "
+     "zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank "
+     "zrem zremrangebylex zremrangebyrank zremrangebyscore zrevrange zrevrangebylex zrevrangebyscore "
+     "zrevrank zscan zscore zunion zunionstore"},
+    {"Streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup "
+                "xrevrange xsetid xtrim"},
+    {"Geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember "
+                           "georadiusbymember_ro geosearch geosearchstore"},
+    {"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},
+    {"Pub/sub", "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe "
+                "unsubscribe"},
+    {"Scripts and functions", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function|delete function|dump "
+                              "function|kill function|load function|restore function|stats script"},
+    {"Connections", "client|caching client|getredir client|no-evict client|pause client|reply "
+                    "client|tracking client|trackinginfo client|unblock client|unpause"},
+    {"Redis's persistence and replication",
+     "bgrewriteaof bgsave failover lastsave psync replconf replicaof save slaveof sync"},
+    {"Administration", "acl command|getkeysandflags config|rewrite debug latency lolwut memory module "
+                       "monitor shutdown slowlog"},
+    {NULL, NULL},
+};
+
+static bool names_match(struct slice listed, const char *parent, struct slice name) {
+    size_t skipped = parent != NULL ? strlen(parent) + 1 : 0;
+    if (listed.len != skipped + name.len) return false;
+    if (parent != NULL &&
+        (memcmp(listed.data, parent, skipped - 1) != 0 || listed.data[skipped - 1] != '|')) {
+        return false;
+    }
+    return strncasecmp(listed.data + skipped, name.data, name.len) == 0;
+}
+
+bool command_is_absent(const char *parent, struct slice name) {
+    for (const struct absent_group *group = absent_groups; group->title != NULL; group++) {
+        for (const char *at = group->names; *at != '\0'; at += strspn(at, " ")) {
+            struct slice listed = {at, strcspn(at, " ")};
+            if (names_match(listed, parent, name)) return true;
+            at += listed.len;
+        }
+    }
+    return false;
+}

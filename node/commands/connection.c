@@ -1,0 +1,172 @@
+/* connection.c: the commands that set up, probe and end a connection. */
+#include "node/client/session.h"
+#include "node/resp/args.h"
+#include "node/resp/reply.h"
+
+static void run_ping(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)session;
+    if (argc == 1) {
+        buf_add_slice(out, SLICE("+PONG\r\n"));
+    } else if (argc == 2) {
+        reply_bulk(out, argv[1]);
+    } else {
+        reply_wrong_arity(out, "ping");
+    }
+}
+
+static void run_echo(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)session;
+    (void)argc;
+    reply_bulk(out, argv[1]);
+}
+
+static void run_quit(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    (void)argv;
+    session->state = SESSION_QUITTING;
+    reply_ok(out);
+}
+
+static void run_reset(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    (void)argv;
+    session_discard(session);
+    session->db = 0;
+    session->resp3 = false;
+    buf_free(&session->name);
+    reply_status(out, "RESET");
+}
+
+static void run_select(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    int64_t db;
+    if (!arg_int64(argv[1], &db)) {
+        reply_error(out, ERROR_NOT_INTEGER);
+    } else if (db < 0 || db >= LIMIT_DATABASES) {
+        reply_error(out, "ERR DB index is out of range");
+    } else {
+        session->db = (uint8_t)db;
+        reply_ok(out);
+    }
+}
+
+/* Like a Redis with no password set: there is one user, and any password suits it. */
+static bool authenticate(struct slice user, struct buf *out) {
+    if (slice_equal(user, SLICE("default"))) return true;
+    reply_error(out, "WRONGPASS invalid username-password pair or user is disabled.");
+    return false;
+}
+
+static void run_auth(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)session;
+    if (argc > 3) {
+        reply_error(out, ERROR_SYNTAX);
+    } else if (argc == 2) {
+        /* redis-py knows this error by its whole text. */
+        reply_error(out, "ERR AUTH <password> called without any password configured for the default user. "
+                         "Are you sure your configuration is correct?");
+    } else if (authenticate(argv[1], out)) {
+        reply_ok(out);
+    }
+}
+
+static bool apply_hello_options(struct session *session, size_t argc, const struct slice *argv,
+                                struct buf *out) {
+    const struct slice *user = NULL;
+    const struct slice *name = NULL;
+    for (size_t i = 2; i < argc;) {
+        if (arg_is(argv[i], "auth") && i + 2 < argc) {
+            user = &argv[i + 1];
+            i += 3;
+        } else if (arg_is(argv[i], "setname") && i + 1 < argc) {
+            name = &argv[i + 1];
+            i += 2;
+        } else {
+            reply_errorf(out, "ERR Syntax error in HELLO option '%.*s'", ARG_QUOTED(argv[i]));
+            return false;
+        }
+    }
+    return (user == NULL || authenticate(*user, out)) &&
+           (name == NULL || session_set_name(session, *name, out));
+}
+
+static void reply_greeting(const struct session *session, struct buf *out) {
+    reply_map(out, session->resp3, 7);
+    reply_text_pair(out, "server", "redoubt");
+    reply_text_pair(out, "version", REDIS_VERSION);
+    reply_bulk_text(out, "proto");
+    reply_integer(out, session->resp3 ? 3 : 2);
+    reply_bulk_text(out, "id");
+    reply_integer(out, (int64_t)session->id);
+    reply_text_pair(out, "mode", "standalone");
+    reply_text_pair(out, "role", "master");
+    reply_bulk_text(out, "modules");
+    reply_array(out, 0);
+}
+
+static void run_hello(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    int64_t version = session->resp3 ? 3 : 2;
+    if (argc > 1 && !arg_int64(argv[1], &version)) {
+        reply_error(out, "ERR Protocol version is not an integer or out of range");
+    } else if (version != 2 && version != 3) {
+        reply_error(out, "NOPROTO unsupported protocol version");
+    } else if (apply_hello_options(session, argc, argv, out)) {
+        session->resp3 = version == 3;
+        reply_greeting(session, out);
+    }
+}
+
+static const struct command rows[] = {
+    {.name = "auth",
+     .arity = -2,
+     .flags = COMMAND_FAST,
+     .group = GROUP_CONNECTION,
+     .local = run_auth,
+     .arguments = "[username] password",
+     .summary = "Answers as a Redis with no password does.",
+     .differences = "No password can be set, and the only user is `default`."},
+    {.name = "echo",
+     .arity = 2,
+     .flags = COMMAND_FAST,
+     .group = GROUP_CONNECTION,
+     .local = run_echo,
+     .arguments = "message",
+     .summary = "Returns the message."},
+    {.name = "hello",
+     .arity = -1,
+     .flags = COMMAND_FAST | COMMAND_SETTING,
+     .group = GROUP_CONNECTION,
+     .local = run_hello,
+     .arguments = "[protover [AUTH username password] [SETNAME name]]",
+     .summary = "Chooses RESP2 or RESP3, and describes the server.",
+     .differences = "`server` is `redoubt`; `version` is that of the Redis it follows."},
+    {.name = "ping",
+     .arity = -1,
+     .flags = COMMAND_FAST,
+     .group = GROUP_CONNECTION,
+     .local = run_ping,
+     .arguments = "[message]",
+     .summary = "Returns PONG, or the message.",
+     .differences = "It shows that this node runs, not that the cluster can commit."},
+    {.name = "quit",
+     .arity = -1,
+     .flags = COMMAND_FAST | COMMAND_UNQUEUED,
+     .group = GROUP_CONNECTION,
+     .local = run_quit,
+     .summary = "Closes the connection, once the commands before it are answered."},
+    {.name = "reset",
+     .arity = 1,
+     .flags = COMMAND_FAST | COMMAND_UNQUEUED,
+     .group = GROUP_CONNECTION,
+     .local = run_reset,
+     .summary = "Ends MULTI and WATCH, drops the name, and returns to database 0 and RESP2."},
+    {.name = "select",
+     .arity = 2,
+     .flags = COMMAND_FAST | COMMAND_SETTING,
+     .group = GROUP_CONNECTION,
+     .local = run_select,
+     .arguments = "index",
+     .summary = "Chooses one of the databases 0 to 15."},
+};
+
+const struct command_family connection_commands = COMMAND_FAMILY(rows);

@@ -1,0 +1,151 @@
+/* info.c: what a node tells about itself: INFO and TIME. */
+#include "node/client/session.h"
+#include "node/resp/args.h"
+#include "node/resp/reply.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#define DAY_SECONDS 86400
+
+static void add_number(struct buf *text, const char *name, uint64_t value) {
+    buf_printf(text, "%s:%" PRIu64 "\r\n", name, value);
+}
+
+static void add_text(struct buf *text, const char *name, const char *value) {
+    buf_printf(text, "%s:%s\r\n", name, value);
+}
+
+static void write_server(const struct server *server, struct buf *text) {
+    uint64_t uptime_seconds = (server->now_ms - server->started_ms) / 1000;
+    add_text(text, "redis_version", REDIS_VERSION);
+    add_text(text, "redoubt_version", REDOUBT_VERSION);
+    add_text(text, "redis_mode", "standalone");
+    add_number(text, "arch_bits", 8 * sizeof(void *));
+    add_text(text, "run_id", server->run_id);
+    add_number(text, "tcp_port", server->port);
+    add_number(text, "uptime_in_seconds", uptime_seconds);
+    add_number(text, "uptime_in_days", uptime_seconds / DAY_SECONDS);
+}
+
+static void write_clients(const struct server *server, struct buf *text) {
+    add_number(text, "connected_clients", server->session_count);
+    add_number(text, "maxclients", server->max_clients);
+    add_number(text, "blocked_clients", 0); /* No command blocks. */
+}
+
+static void write_memory(const struct server *server, struct buf *text) {
+    (void)server;
+    add_number(text, "maxmemory", 0);
+    add_text(text, "maxmemory_policy", "noeviction");
+}
+
+static void write_persistence(const struct server *server, struct buf *text) {
+    (void)server;
+    add_number(text, "loading", 0); /* A request waits for its segment instead. */
+}
+
+static void write_stats(const struct server *server, struct buf *text) {
+    add_number(text, "total_connections_received", server->stats.connections);
+    add_number(text, "total_commands_processed", server->stats.commands);
+    add_number(text, "total_net_input_bytes", server->stats.input_bytes);
+    add_number(text, "total_net_output_bytes", server->stats.output_bytes);
+    add_number(text, "rejected_connections", server->stats.rejected_connections);
+}
+
+static void write_replication(const struct server *server, struct buf *text) {
+    (void)server;
+    add_text(text, "role", "master");
+    add_number(text, "connected_slaves", 0);
+}
+
+static void write_cluster(const struct server *server, struct buf *text) {
+    (void)server;
+    add_number(text, "cluster_enabled", 0);
+}
+
+static void write_redoubt(const struct server *server, struct buf *text) {
+    add_text(text, "node_name", server->node_name);
+    server->view.info(server->view_ctx, text);
+}
+
+static void write_keyspace(const struct server *server, struct buf *text) {
+    uint64_t keys[LIMIT_DATABASES] = {0};
+    uint64_t expiring[LIMIT_DATABASES] = {0};
+    server->view.key_counts(server->view_ctx, keys, expiring);
+    for (int db = 0; db < LIMIT_DATABASES; db++) {
+        if (keys[db] == 0) continue;
+        buf_printf(text, "db%d:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=0\r\n", db, keys[db],
+                   expiring[db]);
+    }
+}
+
+static const struct section {
+    const char *name, *title;
+    void (*write)(const struct server *server, struct buf *text);
+} sections[] = {
+    {"server", "Server", write_server},       {"clients", "Clients", write_clients},
+    {"memory", "Memory", write_memory},       {"persistence", "Persistence", write_persistence},
+    {"stats", "Stats", write_stats},          {"replication", "Replication", write_replication},
+    {"cluster", "Cluster", write_cluster},    {"redoubt", "Redoubt", write_redoubt},
+    {"keyspace", "Keyspace", write_keyspace},
+};
+
+static bool is_wanted(const struct section *section, size_t argc, const struct slice *argv) {
+    for (size_t i = 1; i < argc; i++) {
+        if (arg_is(argv[i], section->name) || arg_is(argv[i], "default") || arg_is(argv[i], "all") ||
+            arg_is(argv[i], "everything")) {
+            return true;
+        }
+    }
+    return argc == 1;
+}
+
+static void run_info(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    struct buf text = {0};
+    for (size_t i = 0; i < COUNT_OF(sections); i++) {
+        if (!is_wanted(&sections[i], argc, argv)) continue;
+        buf_printf(&text, "%s# %s\r\n", text.len > 0 ? "\r\n" : "", sections[i].title);
+        sections[i].write(session->server, &text);
+    }
+    reply_verbatim(out, session->resp3, buf_slice(&text));
+    buf_free(&text);
+}
+
+static void reply_digits(struct buf *out, int64_t value) {
+    char digits[24];
+    (void)snprintf(digits, sizeof digits, "%" PRId64, value);
+    reply_bulk_text(out, digits);
+}
+
+static void run_time(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    (void)argv;
+    struct io *io = session->server->io;
+    int64_t wall_ms = io->wall_ms(io);
+    reply_array(out, 2);
+    reply_digits(out, wall_ms / 1000);
+    reply_digits(out, wall_ms % 1000 * 1000);
+}
+
+static const struct command rows[] = {
+    {.name = "info",
+     .arity = -1,
+     .flags = COMMAND_ALONE | COMMAND_LISTS,
+     .group = GROUP_SERVER,
+     .local = run_info,
+     .arguments = "[section ...]",
+     .summary = "Describes this node.",
+     .differences =
+         "It has fewer fields, and a section `redoubt`. `keyspace` counts the whole cluster's keys "
+         "as of a moment ago, and `avg_ttl` is always 0."},
+    {.name = "time",
+     .arity = 1,
+     .flags = COMMAND_FAST | COMMAND_ALONE,
+     .group = GROUP_SERVER,
+     .local = run_time,
+     .summary = "Returns this node's clock, in seconds and microseconds.",
+     .differences = "It counts whole milliseconds."},
+};
+
+const struct command_family info_commands = COMMAND_FAMILY(rows);

@@ -1,0 +1,74 @@
+/* redoubt.c: REDOUBT, the commands about segments and nodes. */
+#include "node/client/session.h"
+#include "node/commands/help.h"
+#include "node/resp/reply.h"
+
+static bool plan_checkpoint(struct call *call) {
+    for (uint32_t segment = 0; segment < call_segment_count(call); segment++) {
+        call_segment_step(call, STEP_CHECKPOINT, segment, call->argc, call->argv);
+    }
+    return true;
+}
+
+static void reply_checkpoint(const struct call *call, struct buf *out) {
+    (void)call;
+    reply_ok(out);
+}
+
+static void run_locate(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    const struct server *server = session->server;
+    uint32_t segment;
+    const char *owner;
+    if (!server->view.locate(server->view_ctx, argv[2], &segment, &owner)) {
+        reply_error(out, "ERR unavailable: this key's segment has no owner now; REDOUBT STATUS says why");
+        return;
+    }
+    reply_array(out, 2);
+    reply_integer(out, segment);
+    reply_bulk_text(out, owner);
+}
+
+static void run_status(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    (void)argv;
+    struct buf json = {0};
+    session->server->view.status_json(session->server->view_ctx, &json);
+    reply_bulk(out, buf_slice(&json));
+    buf_free(&json);
+}
+
+static const struct command subcommand_rows[] = {
+    {.name = "redoubt|checkpoint",
+     .arity = 2,
+     .flags = COMMAND_ADMIN | COMMAND_ALONE | COMMAND_NO_MULTI,
+     .group = GROUP_SERVER,
+     .plan = plan_checkpoint,
+     .reply = reply_checkpoint,
+     .summary = "Returns OK once every segment has a new image, without waiting for open transactions."},
+    HELP_ROW("redoubt", GROUP_SERVER),
+    {.name = "redoubt|locate",
+     .arity = 3,
+     .flags = COMMAND_FAST | COMMAND_ALONE,
+     .group = GROUP_SERVER,
+     .local = run_locate,
+     .arguments = "key",
+     .summary = "Returns the number of the key's segment, and the name of its owner."},
+    {.name = "redoubt|status",
+     .arity = 2,
+     .flags = COMMAND_ALONE,
+     .group = GROUP_SERVER,
+     .local = run_status,
+     .summary = "Returns the nodes, the segments and their health, as the JSON of `redoubt status --json`."},
+};
+static const struct command_family subcommands = COMMAND_FAMILY(subcommand_rows);
+
+static const struct command rows[] = {
+    {.name = "redoubt",
+     .arity = -2,
+     .group = GROUP_SERVER,
+     .subcommands = &subcommands,
+     .summary = "Shows and checkpoints segments."},
+};
+
+const struct command_family redoubt_commands = COMMAND_FAMILY(rows);
