@@ -22,7 +22,7 @@ struct raft_options {
     member_id self;
     uint64_t seed; /* For election timeouts. */
     uint32_t heartbeat_ms;
-    uint32_t election_ms;      /* Timeouts are drawn from this to 1.6 times this. */
+    uint32_t election_ms;      /* Timeouts are drawn from this to 1.6 times this; more if elections fail. */
     uint32_t snapshot_entries; /* A snapshot is taken after so many entries; about as many stay behind it. */
 };
 
