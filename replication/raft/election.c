@@ -4,19 +4,28 @@
  * still hear a leader refuse. So asking is harmless, and is done early and repeated often. */
 #include "replication/raft/state.h"
 
+#define HASTY_TERMS 2
+#define MOST_DOUBLINGS 3
+
 _Static_assert(LIMIT_MEMBERS <= 64, "a campaign has one bit for each member");
 
 static uint64_t random_up_to(struct raft *raft, uint64_t most) {
     return raft_random(raft) % (most + 1);
 }
 
+/* When term after term brings no leader, storing a vote probably takes longer than the timeout. */
+static uint64_t doublings(const struct raft *raft) {
+    return raft->fruitless_terms > HASTY_TERMS ? min_u64(raft->fruitless_terms - HASTY_TERMS, MOST_DOUBLINGS)
+                                               : 0;
+}
+
 static uint64_t timeout_ms(struct raft *raft) {
-    uint64_t shortest_ms = raft->options.election_ms;
+    uint64_t shortest_ms = (uint64_t)raft->options.election_ms << doublings(raft);
     return shortest_ms + random_up_to(raft, shortest_ms * 6 / 10);
 }
 
 static uint64_t short_delay_ms(struct raft *raft) {
-    return random_up_to(raft, raft->options.election_ms / 4);
+    return doublings(raft) > 0 ? timeout_ms(raft) : random_up_to(raft, raft->options.election_ms / 4);
 }
 
 void raft_election_reset_timer(struct raft *raft) {

@@ -7,6 +7,7 @@ static void follow(struct raft *raft, member_id leader, uint64_t round) {
     struct raft_following *following = &raft->following;
     raft->role = RAFT_FOLLOWER;
     raft->leader = leader;
+    raft->fruitless_terms = 0;
     following->heard_ms = raft->now_ms;
     raft_election_reset_timer(raft);
     if (round > following->round) {

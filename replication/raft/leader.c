@@ -33,6 +33,7 @@ static void match_peers_to_config(struct raft *raft) {
 void raft_leader_take_office(struct raft *raft) {
     raft->role = RAFT_LEADER;
     raft->leader = raft->options.self;
+    raft->fruitless_terms = 0;
     raft->deadline_ms = raft->now_ms + raft->options.election_ms;
     raft->office = (struct raft_office){.first_index = raft_log_last(&raft->log) + 1};
     raft_doubt_end(raft);

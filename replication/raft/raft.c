@@ -39,6 +39,7 @@ void raft_step_down(struct raft *raft) {
 }
 
 void raft_enter_term(struct raft *raft, uint64_t term, member_id voted_for) {
+    raft->fruitless_terms++;
     raft_step_down(raft);
     raft->term = term;
     raft->voted_for = voted_for;

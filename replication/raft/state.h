@@ -91,8 +91,9 @@ struct raft {
     struct raft_following following;
     struct raft_campaign campaign;
     struct raft_office office;
-    uint64_t owed_ballot_id; /* Not 0: the vote for `voted_for` waits for the disk. */
-    bool deferred;           /* The deadline was put off for another node's pre-vote. */
+    uint64_t owed_ballot_id;  /* Not 0: the vote for `voted_for` waits for the disk. */
+    uint64_t fruitless_terms; /* Entered since a leader was last known. */
+    bool deferred;            /* The deadline was put off for another node's pre-vote. */
 
     uint64_t now_ms, tick_ms;
     uint64_t deadline_ms; /* When to stand; for a leader, when to check its quorum. */
