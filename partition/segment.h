@@ -17,6 +17,8 @@ struct hash_secret {
 
 /* Identifies (db, name) in key tables, locks, marks and watches. */
 uint64_t key_hash(const struct hash_secret *secret, uint8_t db, struct slice name);
+/* As CLUSTER KEYSLOT gives it. */
+uint32_t key_slot(struct slice name);
 /* The segment of a name: its Redis hash slot, {tags} respected, modulo `segment_count`. */
 uint32_t key_segment(struct slice name, uint32_t segment_count);
 
@@ -37,7 +39,8 @@ bool segment_key_expired(const struct segment *segment, uint8_t db, struct slice
 /* `name` is borrowed until the key changes. The callback may delete that key, and no other. */
 typedef void segment_expired_fn(void *ctx, uint8_t db, struct slice name, uint64_t hash);
 /* Carries on the search for expired keys, looking at about `budget` keys at most, and returns how many it
- * looked at: 0 at once while no deadline can have passed. A key that the callback leaves comes up again. */
+ * looked at: 0 at once while no deadline can have passed. A key that the callback leaves comes up again.
+ * It also frees the keys of a large flush, which count as looked at. */
 size_t segment_sweep(struct segment *segment, int64_t now_ms, size_t budget, segment_expired_fn *found,
                      void *ctx);
 

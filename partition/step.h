@@ -4,6 +4,7 @@
 #pragma once
 
 #include "partition/changes.h"
+#include "partition/value.h"
 
 /* Filled by the owner for one call. A key that had expired is deleted before the step sees it. */
 struct step {
@@ -25,3 +26,15 @@ typedef void step_run_fn(struct step *step);
 
 /* Deletes the key, if it is there, and says whether it was. */
 bool step_delete(struct step *step);
+
+/* False if the key is absent. `value->bytes` is borrowed until the key changes. */
+bool step_get(const struct step *step, struct value *value);
+/* Adds the key or replaces it. `value->bytes` is the type's encoded form (types.h), and is copied. */
+void step_put(struct step *step, const struct value *value);
+/* The key must be there. NO_DEADLINE makes it last. */
+void step_set_deadline(struct step *step, int64_t deadline_ms);
+/* The key must be there, and the edit fit its value without borrowing from it. */
+void step_edit(struct step *step, const struct value_edit *edit);
+
+/* In a step on a whole segment: empties one of its databases, in O(1). An empty one logs nothing. */
+void step_flush(struct step *step, uint8_t db);

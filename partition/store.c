@@ -1,0 +1,111 @@
+#include "partition/store.h"
+
+#include "base/check.h"
+#include "partition/types.h"
+
+#define FREED_AT_ONCE_KEYS 256
+/* More than one, so that rubbish goes faster than new keys can make more of it. */
+#define FREED_PER_NEW_KEY 2
+
+static void preserve(struct segment *segment, uint8_t db, struct entry *entry) {
+    if (entry->colour != segment->colour) capture_preserve(segment, db, entry);
+}
+
+static void count_deadline(struct database *database, const struct entry *entry) {
+    if (!entry->has_deadline) return;
+    int64_t deadline_ms = entry_deadline(entry);
+    bool first = database->expiring++ == 0;
+    if (first || deadline_ms < database->earliest_ms) database->earliest_ms = deadline_ms;
+    if (first || deadline_ms < database->pass_earliest_ms) database->pass_earliest_ms = deadline_ms;
+}
+
+struct entry *store_swap(struct segment *segment, const struct key_ref *key, struct entry *entry) {
+    struct database *database = &segment->dbs[key->db];
+    struct keyslot *slot = store_find(segment, key);
+    struct entry *old = slot != NULL ? slot->entry : NULL;
+    if (old != NULL) {
+        preserve(segment, key->db, old);
+        database->expiring -= old->has_deadline;
+    }
+    if (entry == NULL) {
+        if (slot != NULL) keytable_remove(&database->keys, slot);
+        return old;
+    }
+    entry->colour = segment->colour;
+    count_deadline(database, entry);
+    if (slot != NULL) {
+        slot->entry = entry;
+    } else {
+        keytable_add(&database->keys, entry, key->hash);
+        store_free_rubbish(segment, FREED_PER_NEW_KEY);
+    }
+    return old;
+}
+
+void store_set_deadline(struct segment *segment, uint8_t db, struct keyslot *slot, int64_t deadline_ms) {
+    preserve(segment, db, slot->entry);
+    segment->dbs[db].expiring -= slot->entry->has_deadline;
+    slot->entry = entry_set_deadline(slot->entry, deadline_ms);
+    count_deadline(&segment->dbs[db], slot->entry);
+}
+
+void store_edit(struct segment *segment, uint8_t db, struct keyslot *slot, const struct value_edit *edit) {
+    preserve(segment, db, slot->entry);
+    slot->entry = type_of(slot->entry)->apply(slot->entry, edit);
+}
+
+struct database store_detach(struct segment *segment, uint8_t db) {
+    ASSERT(segment->capture == NULL, "a flush waits for the capture to end");
+    struct database detached = segment->dbs[db];
+    segment->dbs[db] = (struct database){0};
+    return detached;
+}
+
+void store_reattach(struct segment *segment, uint8_t db, const struct database *detached) {
+    struct database since = store_detach(segment, db);
+    ASSERT(since.keys.count == 0, "what followed a flush is undone before it");
+    store_discard(segment, &since);
+    segment->dbs[db] = *detached;
+}
+
+void store_discard(struct segment *segment, struct database *detached) {
+    keytable_dismantle(&detached->keys, FREED_AT_ONCE_KEYS, entry_free);
+    if (detached->keys.count > 0) *VEC_PUSH(&segment->rubbish) = detached->keys;
+    *detached = (struct database){0};
+}
+
+size_t store_free_rubbish(struct segment *segment, size_t budget) {
+    size_t freed = 0;
+    while (segment->rubbish.count > 0 && freed < budget) {
+        struct keytable *last = &segment->rubbish.items[segment->rubbish.count - 1];
+        freed += keytable_dismantle(last, budget - freed, entry_free);
+        if (last->count == 0) segment->rubbish.count--;
+    }
+    return freed;
+}
+
+bool store_apply(struct segment *segment, const struct op *op) {
+    if (op->kind == OP_FLUSH) {
+        struct database detached = store_detach(segment, op->db);
+        keytable_dismantle(&detached.keys, SIZE_MAX, entry_free);
+        return true;
+    }
+    struct key_ref key = {op->db, op->name, key_hash(&segment->secret, op->db, op->name)};
+    if (op->kind == OP_PUT) {
+        struct entry *entry = type_rows[op->encoded.type]->decode(op->name, &op->encoded);
+        if (entry == NULL) return false;
+        entry_free(store_swap(segment, &key, entry));
+        return true;
+    }
+    struct keyslot *slot = store_find(segment, &key);
+    if (slot == NULL) return false;
+    if (op->kind == OP_DELETE) {
+        entry_free(store_swap(segment, &key, NULL));
+    } else if (op->kind == OP_DEADLINE) {
+        store_set_deadline(segment, op->db, slot, op->deadline_ms);
+    } else {
+        if (!type_of(slot->entry)->fits(slot->entry, &op->edit)) return false;
+        store_edit(segment, op->db, slot, &op->edit);
+    }
+    return true;
+}

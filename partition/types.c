@@ -1,0 +1,16 @@
+#include "partition/types.h"
+
+#include <stdlib.h>
+
+const struct type_row *const type_rows[VALUE_TYPE_COUNT] = {
+    [VALUE_STRING] = &string_type,
+};
+
+const char *value_type_name(enum value_type type) {
+    return type_rows[type]->name;
+}
+
+void entry_free(struct entry *entry) {
+    if (entry != NULL && type_of(entry)->release != NULL) type_of(entry)->release(entry);
+    free(entry);
+}
