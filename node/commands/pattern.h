@@ -1,0 +1,17 @@
+/* pattern.h: Redis's glob patterns, matched in time that is linear in the names.
+ *
+ *   *  any bytes     ?  any one byte     [a-z_] [^a-z_]  one byte of, or not of, a set     \x  x itself */
+#pragma once
+
+#include "base/slice.h"
+
+struct pattern;
+
+/* Any bytes are a pattern. O(text), in time and memory. */
+struct pattern *pattern_compile(struct slice text);
+void pattern_free(struct pattern *pattern);
+
+bool pattern_matches(struct pattern *pattern, struct slice name);
+/* A long part between two stars can nearly match at every byte of a name. Rather than take quadratic time,
+ * the pattern then gives up, and matches nothing from then on. */
+bool pattern_gave_up(const struct pattern *pattern);
