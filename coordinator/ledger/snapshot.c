@@ -1,0 +1,141 @@
+/* The format version and the segment count; then the members, the segments and the transactions, each with
+ * its fields in the order of ledger.h. Every list but the segments starts with its length. */
+#include "coordinator/ledger/snapshot.h"
+
+#include "base/pack.h"
+
+#include <inttypes.h>
+
+#define SNAPSHOT_VERSION 1
+
+static void save_member(const struct ledger_member *member, struct buf *out) {
+    pack_uint(out, member->id);
+    pack_bytes(out, slice_of(member->name));
+    pack_uint(out, member->successor);
+    pack_uint(out, member->incarnation);
+    pack_uint(out, member->fenced);
+    pack_uint(out, member->nonce);
+    pack_uint(out, member->report_number);
+    pack_uint(out, member->csn);
+    pack_uint(out, member->marks.count);
+    for (size_t i = 0; i < member->marks.count; i++) pack_txn_id(out, member->marks.items[i]);
+}
+
+static void load_member(struct ledger_member *member, struct unpacker *in) {
+    member->id = unpack_uint(in);
+    unpack_text(in, member->name, sizeof member->name);
+    member->successor = unpack_uint(in);
+    member->incarnation = unpack_uint(in);
+    member->fenced = unpack_bool(in);
+    member->nonce = unpack_uint(in);
+    member->report_number = unpack_uint(in);
+    member->csn = unpack_uint(in);
+    for (size_t n = unpack_count(in); n > 0; n--) *VEC_PUSH(&member->marks) = unpack_txn_id(in);
+    if (member->id == 0) unpack_fail(in);
+}
+
+static void save_segment(const struct ledger_segment *segment, struct buf *out) {
+    pack_uint(out, segment->owner);
+    pack_uint(out, segment->epoch);
+    pack_log_id(out, segment->committed);
+    pack_uint(out, segment->replicas.count);
+    for (size_t i = 0; i < segment->replicas.count; i++) pack_uint(out, segment->replicas.members[i]);
+}
+
+static void load_segment(struct ledger_segment *segment, struct unpacker *in) {
+    segment->owner = unpack_uint(in);
+    segment->epoch = unpack_uint(in);
+    segment->committed = unpack_log_id(in);
+    segment->replicas.count = unpack_below(in, LIMIT_REPLICAS + 1);
+    for (size_t i = 0; i < segment->replicas.count; i++) segment->replicas.members[i] = unpack_uint(in);
+    if (segment->replicas.count == 0 || segment->committed.epoch > segment->epoch) unpack_fail(in);
+}
+
+static void save_txn(const struct ledger_txn *txn, struct buf *out) {
+    pack_txn_id(out, txn->id);
+    pack_uint(out, txn->aborted);
+    pack_uint(out, txn->participants.count);
+    for (size_t i = 0; i < txn->participants.count; i++) {
+        pack_uint(out, txn->participants.items[i].incarnation);
+        pack_uint(out, txn->participants.items[i].voted);
+    }
+    pack_uint(out, txn->awaited.count);
+    for (size_t i = 0; i < txn->awaited.count; i++) pack_uint(out, txn->awaited.items[i]);
+}
+
+static void load_txn(struct ledger *ledger, struct unpacker *in) {
+    struct txn_id id = unpack_txn_id(in);
+    if (ledger_txn(ledger, id) != NULL) unpack_fail(in);
+    if (in->failed) return;
+    struct ledger_txn *txn = ledger_add_txn(ledger, id);
+    txn->aborted = unpack_bool(in);
+    for (size_t n = unpack_count(in); n > 0; n--) {
+        struct ledger_participant *participant = VEC_PUSH(&txn->participants);
+        participant->incarnation = unpack_uint(in);
+        participant->voted = unpack_bool(in);
+    }
+    for (size_t n = unpack_count(in); n > 0; n--) {
+        *VEC_PUSH(&txn->awaited) = unpack_below(in, ledger->segment_count);
+    }
+}
+
+void ledger_save(const struct ledger *ledger, struct buf *out) {
+    pack_uint(out, SNAPSHOT_VERSION);
+    pack_uint(out, ledger->segment_count);
+    pack_uint(out, ledger->member_count);
+    for (size_t i = 0; i < ledger->member_count; i++) save_member(&ledger->members[i], out);
+    for (uint32_t i = 0; i < ledger->segment_count; i++) save_segment(&ledger->segments[i], out);
+    pack_uint(out, ledger->txns_by_id.count);
+    LIST_EACH(link, &ledger->txns) save_txn(CONTAINER_OF(link, struct ledger_txn, link), out);
+}
+
+static void move_contents(struct ledger *to, struct ledger *from) {
+    *to = *from;
+    list_init(&to->txns);
+    list_move_all(&to->txns, &from->txns);
+}
+
+int ledger_load(struct ledger *ledger, struct slice snapshot, struct err *err) {
+    struct unpacker in = unpacker_of(snapshot);
+    uint64_t version = unpack_uint(&in);
+    if (version > SNAPSHOT_VERSION) {
+        return err_set(err, ERR_VERSION, "ledger snapshot in format %" PRIu64 ", from a later release",
+                       version);
+    }
+    if (version != SNAPSHOT_VERSION || unpack_uint(&in) != ledger->segment_count) unpack_fail(&in);
+
+    struct ledger *loaded = ledger_new(ledger->segment_count);
+    loaded->layout_version = ledger->layout_version + 1;
+    loaded->member_count = unpack_below(&in, LIMIT_MEMBERS + 1);
+    for (size_t i = 0; i < loaded->member_count; i++) load_member(&loaded->members[i], &in);
+    for (uint32_t i = 0; i < loaded->segment_count; i++) load_segment(&loaded->segments[i], &in);
+    for (size_t n = unpack_count(&in); n > 0; n--) load_txn(loaded, &in);
+    if (!unpack_done(&in)) {
+        ledger_free(loaded);
+        return err_set(err, ERR_CORRUPT, "malformed ledger snapshot");
+    }
+    struct ledger *old = NEW(struct ledger);
+    move_contents(old, ledger);
+    move_contents(ledger, loaded);
+    ledger_free(old);
+    free(loaded);
+    return 0;
+}
+
+void ledger_save_founding(const struct founder *founders, size_t count, uint32_t segment_count,
+                          struct buf *out) {
+    struct ledger *ledger = ledger_new(segment_count);
+    ledger->member_count = count;
+    for (size_t i = 0; i < count; i++) {
+        ledger->members[i].id = founders[i].id;
+        memcpy(ledger->members[i].name, founders[i].name, sizeof founders[i].name);
+    }
+    for (uint32_t i = 0; i < segment_count; i++) {
+        struct replica_set *replicas = &ledger->segments[i].replicas;
+        replicas->count = min_u64(count, LIMIT_REPLICAS);
+        for (size_t k = 0; k < replicas->count; k++) replicas->members[k] = founders[(i + k) % count].id;
+        ledger->segments[i].owner = replicas->members[0];
+    }
+    ledger_save(ledger, out);
+    ledger_free(ledger);
+}
