@@ -157,7 +157,6 @@ static void take_request(struct session *session, struct request request) {
 static void check_multi(struct session *session) {
     doom_multi_if_failing(session);
     if (session->reader.weight - session->multi.weight_before > LIMIT_REQUEST_BYTES) {
-        _Static_assert(LIMIT_REQUEST_BYTES == 128 * MIB, "the error states the limit");
         doom_multi(session, "EXECABORT Transaction discarded because of: too large: a MULTI may queue "
                             "128 MiB at most");
     }

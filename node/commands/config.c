@@ -4,8 +4,8 @@
  * encoding that Redoubt does not have: no reply depends on it, so it takes any number. */
 #include "node/client/session.h"
 #include "node/commands/help.h"
+#include "node/commands/name_pattern.h"
 #include "node/resp/args.h"
-#include "node/resp/pattern.h"
 #include "node/resp/reply.h"
 
 #include <inttypes.h>
@@ -84,7 +84,7 @@ static void run_get(struct session *session, size_t argc, const struct slice *ar
     size_t count = 0;
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
         for (size_t j = 2; j < argc && !wanted[i]; j++)
-            wanted[i] = pattern_matches_name(argv[j], settings[i].name);
+            wanted[i] = name_pattern_matches(argv[j], settings[i].name);
         count += wanted[i];
     }
     reply_map(out, session->resp3, count);

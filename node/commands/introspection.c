@@ -1,9 +1,9 @@
 /* introspection.c: COMMAND, which describes the table's rows to clients. */
 #include "node/client/session.h"
 #include "node/commands/help.h"
+#include "node/commands/name_pattern.h"
 #include "node/commands/table.h"
 #include "node/resp/args.h"
-#include "node/resp/pattern.h"
 #include "node/resp/reply.h"
 
 #define MAX_LABELS 8
@@ -171,7 +171,7 @@ static void run_docs(struct session *session, size_t argc, const struct slice *a
 }
 
 static bool passes_filter(const struct command *command, struct slice kind, struct slice value) {
-    if (arg_is(kind, "pattern")) return pattern_matches_name(value, command->name);
+    if (arg_is(kind, "pattern")) return name_pattern_matches(value, command->name);
     struct labels categories = categories_of(command);
     for (size_t i = 0; arg_is(kind, "aclcat") && i < categories.count; i++) {
         if (arg_is(value, categories.items[i] + 1)) return true;
