@@ -109,7 +109,7 @@ static void run_pexpiretime(struct step *step) {
 // clang-format off
 static const struct command rows[] = {
     {"expire", -3, SETS, KEYS_FIRST, GROUP_GENERIC, .step = run_expire,
-     .arguments = "key seconds [NX | XX | GT | LT]", .summary = "Makes a key last so many seconds more.",
+     .arguments = "key seconds [NX | XX | GT | LT]", .summary = "Sets a key's life, in seconds.",
      .differences = "Deadlines go by the clock of the node that owns the key."},
     {"expireat", -3, SETS, KEYS_FIRST, GROUP_GENERIC, .step = run_expireat,
      .arguments = "key unix-seconds [NX | XX | GT | LT]", .summary = "Sets a key's deadline, in seconds."},
@@ -118,7 +118,7 @@ static const struct command rows[] = {
     {"persist", 2, SETS, KEYS_FIRST, GROUP_GENERIC, .step = run_persist,
      .arguments = "key", .summary = "Removes a key's deadline."},
     {"pexpire", -3, SETS, KEYS_FIRST, GROUP_GENERIC, .step = run_pexpire,
-     .arguments = "key milliseconds [NX | XX | GT | LT]", .summary = "Makes a key last so many milliseconds more."},
+     .arguments = "key milliseconds [NX | XX | GT | LT]", .summary = "Sets a key's life, in milliseconds."},
     {"pexpireat", -3, SETS, KEYS_FIRST, GROUP_GENERIC, .step = run_pexpireat,
      .arguments = "key unix-milliseconds [NX | XX | GT | LT]",
      .summary = "Sets a key's deadline, in milliseconds."},

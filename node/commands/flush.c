@@ -27,11 +27,11 @@ static bool plan_flush(struct call *call) {
 static const struct command rows[] = {
     {"flushall", -1, COMMAND_WRITE | COMMAND_ALONE, {0}, GROUP_SERVER,
      .step = run_flushall_segment, .plan = plan_flush, .reply = reply_ok_after_steps,
-     .arguments = "[ASYNC | SYNC]", .summary = "Deletes every key of every database, on all nodes at once.",
+     .arguments = "[ASYNC | SYNC]", .summary = "Empties every database, on all nodes at once.",
      .differences = EITHER_WAY},
     {"flushdb", -1, COMMAND_WRITE | COMMAND_ALONE, {0}, GROUP_SERVER,
      .step = run_flushdb_segment, .plan = plan_flush, .reply = reply_ok_after_steps,
-     .arguments = "[ASYNC | SYNC]", .summary = "Deletes every key of the selected database, on all nodes at once.",
+     .arguments = "[ASYNC | SYNC]", .summary = "Empties the selected database, on all nodes at once.",
      .differences = EITHER_WAY},
 };
 // clang-format on

@@ -251,8 +251,8 @@ static const struct command rows[] = {
      .step = run_scan_segment, .plan = plan_scan, .reply = reply_scan,
      .arguments = "cursor [MATCH pattern] [COUNT count] [TYPE type]",
      .summary = "Lists the keys of all nodes, a few at a time.",
-     .differences = "A cursor works on any node, and across restarts and failovers, after which keys may come "
-                    "again." PATTERN_LIMITS},
+     .differences = "A cursor works on any node, and across restarts and failovers, after which keys may "
+                    "come again." PATTERN_LIMITS},
 };
 // clang-format on
 

@@ -251,7 +251,7 @@ static const struct command rows[] = {
      .arguments = "key [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST]",
      .summary = "Gives a key's string, and sets or removes its deadline."},
     {"getrange", 4, COMMAND_READONLY, KEYS_FIRST, GROUP_STRING, .step = run_getrange,
-     .arguments = "key first last", .summary = "Gives a part of a string; negative indexes count from its end."},
+     .arguments = "key first last", .summary = "Gives a part of a string. Negative indexes count back."},
     {"getset", 3, COMMAND_WRITE | COMMAND_GROWS | COMMAND_FAST, KEYS_FIRST, GROUP_STRING, .step = run_getset,
      .arguments = "key value", .summary = "Stores a string, and gives the one that it replaces."},
     {"psetex", 4, COMMAND_WRITE | COMMAND_GROWS, KEYS_FIRST, GROUP_STRING, .step = run_psetex,
