@@ -96,15 +96,12 @@ static int resume_rotation(struct opening *opening, struct fault *fault) {
     return replay_entries(&opening->replay, opening->contents.current, fault);
 }
 
+/* The other file is recycled even if it looks so already: after a failed flush, only its cache may. */
 static void rest_rotation(struct opening *opening) {
     struct storage *storage = opening->storage;
-    const struct journal_contents *contents = &opening->contents;
-    const struct chain *other = &contents->chains[1 - contents->current->generation % 2];
-    bool recycled =
-        other->generation > contents->current->generation && other->ending == CHAIN_OPEN && other->anchored;
-    storage->rotation.phase = recycled ? ROTATION_READY : ROTATION_TO_RECYCLE;
+    storage->rotation.phase = ROTATION_TO_RECYCLE;
     storage->writer.base_state = BASE_SEALED;
-    storage->writer.base_span = batch_span(contents->base->body.len);
+    storage->writer.base_span = batch_span(opening->contents.base->body.len);
 }
 
 static int restore(struct opening *opening, struct fault *fault) {

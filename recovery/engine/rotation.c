@@ -20,13 +20,16 @@ void rotation_begin(struct storage *storage) {
 
 /* Half a file, because the next generation needs room for these records again if the disk turns out to be
  * full. A base that fills the file alone must not keep the journal turning. */
-static bool is_due(const struct storage *storage) {
-    const struct writer *writer = &storage->writer;
-    if (writer->flight.state != FLIGHT_NONE) return false;
+static bool is_filled(const struct writer *writer) {
     uint64_t used = writer_used_bytes(writer);
     uint64_t file_bytes = writer->journal.file_bytes;
     uint64_t least = max_u64(file_bytes / 16, 4 * SECTOR_BYTES);
-    return storage->rotation.wanted || (used >= file_bytes / 2 && used - writer->base_span >= least);
+    return used >= file_bytes / 2 && used - writer->base_span >= least;
+}
+
+static bool is_due(const struct storage *storage) {
+    const struct writer *writer = &storage->writer;
+    return writer->flight.state == FLIGHT_NONE && (storage->rotation.wanted || is_filled(writer));
 }
 
 static void emit_global(void *base, struct slice record) {
@@ -143,7 +146,7 @@ void rotation_rewrite_journal(struct rotation *rotation) {
 
 bool rotation_lags(const struct storage *storage) {
     const struct writer *writer = &storage->writer;
-    if (storage->rotation.phase == ROTATION_READY) return false;
+    if (storage->rotation.phase == ROTATION_READY && !is_filled(writer)) return false;
     uint64_t owed = writer->base_state < BASE_WRITTEN ? storage->rotation.owed_bytes : 0;
     return writer_used_bytes(writer) + owed >= writer->journal.file_bytes / 8 * 7;
 }
