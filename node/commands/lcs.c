@@ -5,6 +5,8 @@
 
 /* Redis's limit, where a cell takes 4 bytes of at most 512 MiB. Here it takes a bit. */
 #define MAX_CELLS (128 * MIB)
+/* Against a very short string the cells are few, but the way back still takes a step for each byte. */
+#define MAX_STRING_BYTES (8 * MIB)
 
 struct lcs_options {
     bool length_only, indexes, run_lengths;
@@ -83,6 +85,14 @@ static void reply_indexes(const struct subsequence *found, const struct lcs_opti
     reply_integer(out, (int64_t)found->length);
 }
 
+/* Returns the error, or NULL. */
+static const char *check_lengths(size_t a, size_t b) {
+    if ((a + 1) * (b + 1) > MAX_CELLS) {
+        return "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len";
+    }
+    return max_u64(a, b) > MAX_STRING_BYTES ? "ERR too large: LCS takes strings of 8 MiB at most" : NULL;
+}
+
 static void reply_lcs(const struct call *call, struct buf *out) {
     if (reply_first_error(call, out)) return;
     struct slice a = {0};
@@ -91,9 +101,7 @@ static void reply_lcs(const struct call *call, struct buf *out) {
     reply_read_bulk(call_result(call, 1), &b);
     struct lcs_options options;
     const char *error = parse_options(call, &options);
-    if (error == NULL && (a.len + 1) * (b.len + 1) > MAX_CELLS) {
-        error = "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len";
-    }
+    if (error == NULL) error = check_lengths(a.len, b.len);
     if (error != NULL) {
         reply_error(out, error);
         return;
@@ -115,7 +123,8 @@ static const struct command rows[] = {
     {"lcs", -3, COMMAND_READONLY | COMMAND_ALONE, KEYS_TWO, GROUP_STRING,
      .step = run_lcs_one, .plan = plan_lcs, .reply = reply_lcs,
      .arguments = "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]",
-     .summary = "Finds the longest common subsequence of two strings, whose lengths may multiply to 2^27."},
+     .summary = "Finds the longest common subsequence of two strings, whose lengths may multiply to 2^27.",
+     .differences = "Neither string may be longer than 8 MiB."},
 };
 // clang-format on
 

@@ -240,6 +240,11 @@ def test_lcs_refuses_the_strings_that_redis_finds_too_long(pair):
     pair.same(["MSET", "a", "x" * 12000, "b", "y" * 12000], ["LCS", "a", "b"])
 
 
+def test_lcs_refuses_a_very_long_string_even_against_a_short_one(pair):
+    pair.same(["SETRANGE", "a", 8 * MIB, "x"], ["SET", "b", "x"])
+    assert pair.ours.call("LCS", "a", "b").text.startswith("ERR too large")
+
+
 def test_a_pattern_with_many_stars_is_answered(pair):
     pair.same(["SET", "a" * 50000, 1])
     assert pair.ours.call("KEYS", "a*" * 10000 + "b") == []
