@@ -50,6 +50,12 @@ static nng_aio *new_aio(void (*callback)(void *), void *arg) {
     return aio;
 }
 
+/* nng reports a reset by the other end as if we had closed the stream. */
+static const char *describe(int status) {
+    return status == NNG_ECLOSED || status == NNG_ECONNSHUT ? "the connection was broken off"
+                                                            : nng_strerror(status);
+}
+
 static void post_result(void *arg) {
     struct operation *operation = arg;
     mailbox_post(operation->mailbox, &operation->letter);
@@ -96,7 +102,7 @@ static void on_sent(struct io_job *letter) {
     struct peer_stream *peer = CONTAINER_OF(letter, struct peer_stream, send.letter);
     int status = nng_aio_result(peer->send.aio);
     if (status != 0) {
-        stream_break(&peer->base, nng_strerror(status));
+        stream_break(&peer->base, describe(status));
     } else {
         stream_sent(&peer->base, nng_aio_count(peer->send.aio));
     }
@@ -130,7 +136,7 @@ static void on_received(struct io_job *letter) {
     if (status == NNG_ECONNSHUT) {
         stream_ended(&peer->base);
     } else if (status != 0) {
-        stream_break(&peer->base, nng_strerror(status));
+        stream_break(&peer->base, describe(status));
     } else if (peer->base.paused) {
         peer->held = true;
     } else {
@@ -161,7 +167,7 @@ static void on_dialed(struct io_job *letter) {
     peer->dial.busy = false;
     int status = nng_aio_result(peer->dial.aio);
     if (status != 0) {
-        stream_break(&peer->base, nng_strerror(status));
+        stream_break(&peer->base, describe(status));
         return;
     }
     take_stream(peer, &peer->dial);

@@ -1,6 +1,8 @@
 /* transport_uv.c: client connections, on libuv's TCP handles. */
 #include "base/real/stream.h"
 
+#include "base/check.h"
+
 #define BACKLOG 4096
 #define KEEPALIVE_SECONDS 300
 /* Clients never get the last descriptors: a node that cannot open its files would have to stop. */
@@ -33,6 +35,7 @@ static uv_stream_t *handle_of(struct io_stream *stream) {
 
 /* IPv4 goes first, so that "localhost" meets a server on 127.0.0.1. */
 static const struct sockaddr *best_of(const struct addrinfo *found) {
+    ASSERT(found != NULL, "a lookup that succeeds finds an address");
     for (const struct addrinfo *at = found; at != NULL; at = at->ai_next) {
         if (at->ai_family == AF_INET) return at->ai_addr;
     }

@@ -45,7 +45,7 @@ void link_free(struct link *link) {
 
 struct buf *link_begin_frame(struct link *link, uint64_t now_ms) {
     link->frame_start = cipher_begin(&link->out);
-    link->sent_ms = now_ms;
+    link->heartbeat_ms = now_ms + LINK_HEARTBEAT_MS;
     pack_uint(&link->out, now_ms - min_u64(link->heard_ms, now_ms));
     return &link->out;
 }
@@ -60,13 +60,16 @@ static void add_heartbeat(struct link *link, uint64_t now_ms) {
     link_end_frame(link);
 }
 
+void link_hasten(struct link *link) {
+    link->heartbeat_ms = 0;
+}
+
 size_t link_queued(const struct link *link) {
     return link->out.len + link->host->io->stream_queued(link->host->io, link->stream);
 }
 
 size_t link_flush(struct link *link, uint64_t now_ms) {
-    if (link->state == LINK_SECURE && now_ms >= link->sent_ms + LINK_HEARTBEAT_MS)
-        add_heartbeat(link, now_ms);
+    if (link->state == LINK_SECURE && now_ms >= link->heartbeat_ms) add_heartbeat(link, now_ms);
     size_t bytes = link->stream != NULL ? link->out.len : 0;
     if (bytes > 0) link->host->io->stream_write(link->host->io, link->stream, &link->out);
     return bytes;

@@ -47,9 +47,10 @@ struct link {
     struct cipher cipher;
     struct buf partial, text, out;
     size_t frame_start; /* In `out`. */
-    uint64_t heard_ms, sent_ms;
-    uint64_t proof_ms;  /* The latest time at which each end is known to have heard the other. */
-    uint64_t steady_ms; /* Since when there has been no silence. */
+    uint64_t heard_ms;
+    uint64_t heartbeat_ms; /* When the next is due. */
+    uint64_t proof_ms;     /* The latest time at which each end is known to have heard the other. */
+    uint64_t steady_ms;    /* Since when there has been no silence. */
     uint64_t linger_until_ms;
 
     /* The owner's. */
@@ -68,6 +69,8 @@ void link_free(struct link *link);
 /* Starts a frame on a secure link. Append its body to the result, then call link_end_frame(). */
 struct buf *link_begin_frame(struct link *link, uint64_t now_ms);
 void link_end_frame(struct link *link);
+/* Makes a heartbeat due now. */
+void link_hasten(struct link *link);
 /* Bytes that the system has not yet taken. */
 size_t link_queued(const struct link *link);
 /* Writes the frames made so far, or a heartbeat if one is due, in one call. Returns their size. */

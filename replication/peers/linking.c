@@ -10,6 +10,7 @@
 #define REDIAL_MS_MAX 250
 #define REDIAL_REFUSED_MS 1000
 #define REDIAL_SILENT_MS 1000 /* A new connection may work where TCP is still backing off on the old one. */
+#define STANDBY_TICKS (LINK_SILENCE_MS / IO_TICK_MS) /* Not a time: a stall of our own must not count. */
 #define DIAL_MS 1000
 #define PATIENT_DIAL_EVERY 4 /* Such a dial gets HANDSHAKE_MS, for the sake of a slow name server. */
 #define HANDSHAKE_MS 4000
@@ -28,6 +29,7 @@ static void dial(struct peer *peer, uint64_t now_ms) {
     bool patient = peer->failed_dials % PATIENT_DIAL_EVERY == PATIENT_DIAL_EVERY - 1;
     peer->dial = link_dial(&peer->peers->host, peer->address);
     peer->dial->peer = peer;
+    peer->standby_ticks = 0;
     peer->dial->deadline_ms = now_ms + (patient ? HANDSHAKE_MS : DIAL_MS);
     list_push(&peer->peers->links, &peer->dial->entry);
 }
@@ -105,8 +107,8 @@ static enum refusal judge_caller(const struct peers *peers, const struct peer *p
     bool same_run = caller->id.run == peer->id.run;
     if (!same_run && peer_link_works(peer, peers_now(peers))) return REFUSAL_NAME_IN_USE;
     bool overtaken = same_run && peer->link != NULL && caller->serial < peer->link->serial;
-    bool ours_wins =
-        peer->dial != NULL && peer->dial->state == LINK_SECURE && strcmp(peers->name, peer->name) < 0;
+    bool introduced = peer->dial != NULL && peer->dial->state == LINK_SECURE && peer->standby_ticks == 0;
+    bool ours_wins = introduced && strcmp(peers->name, peer->name) < 0;
     return overtaken || ours_wins ? REFUSAL_CROSSED : REFUSAL_NONE;
 }
 
@@ -175,13 +177,25 @@ static bool take_verdict(struct link *link, struct unpacker *in) {
     return true;
 }
 
+/* A stall at either end silences the old link, and ends just as the new one gets its answer. So the new one
+ * stands by for a while (W3). */
 static void on_secure(struct link *link) {
     if (!link->dialed) return;
-    if (peer_link_works(link->peer, peers_now(peers_of(link)))) {
-        REACHED(link->host->io, "a silent link recovers before its replacement is ready");
-        fail_dial(link->peer, NULL);
+    link->deadline_ms = max_u64(link->deadline_ms, peers_now(peers_of(link)) + DIAL_MS);
+    if (link->peer->link != NULL) {
+        link->peer->standby_ticks = STANDBY_TICKS;
     } else {
         introduce(link, link->peer);
+    }
+}
+
+static void stand_by(struct peer *peer, uint64_t now_ms) {
+    if (peer_link_works(peer, now_ms)) {
+        REACHED(peer->peers->io, "a silent link recovers before it is replaced");
+        fail_dial(peer, NULL);
+    } else if (--peer->standby_ticks == 0 || peer->link == NULL) {
+        peer->standby_ticks = 0;
+        introduce(peer->dial, peer);
     }
 }
 
@@ -251,6 +265,7 @@ void linking_tick(struct peer *peer, uint64_t now_ms) {
     if (peers_is_foreign(peer->peers, peer->id.store)) part_from_foreigner(peer);
     if (peer->link != NULL && now_ms >= peer->link->proof_ms + PEER_GIVE_UP_MS)
         fail(peer->link, &(struct err){ERR_IO, "it has gone silent"});
+    if (peer->dial != NULL && peer->standby_ticks > 0) stand_by(peer, now_ms);
     bool wanted = peer->link == NULL || now_ms >= peer->link->proof_ms + REDIAL_SILENT_MS;
     if (wanted && peer->dial == NULL && now_ms >= peer->next_dial_ms) dial(peer, now_ms);
 }

@@ -79,6 +79,9 @@ static bool take_probe(struct peer *peer, struct peer *via, struct unpacker *in)
     bool needed = restarted || needs_relay(peer, now_ms);
     bool we_asked = probe.step % 2 == 1;
     if (we_asked && !needed) return true;
+    /* The answer races heartbeats on the paths in use, and wins only if those are really broken (W3). */
+    if (peer->link != NULL) link_hasten(peer->link);
+    peer->route.next_packet_ms = 0;
     if (probe.step + 1 < PROBE_STEPS) send_probe(peer, via, probe.step + 1, now_ms);
     if (probe.step < 2 || !needed) return true;
     if (restarted) {

@@ -44,6 +44,7 @@ struct peer {
     uint64_t unlinked_ms; /* The last link's last proof, or when the peer was added. */
     uint64_t next_dial_ms;
     unsigned failed_dials;
+    unsigned standby_ticks; /* While above 0, the dial is secure but has not yet introduced us. */
     uint64_t twin_since_ms; /* Since when a second process has claimed the name, or 0. */
 
     struct route route;

@@ -3,6 +3,7 @@
 #include "base/buf.h"
 #include "base/idmap.h"
 #include "base/list.h"
+#include "base/ring.h"
 
 TestSuite(containers, .timeout = SUITE_TIMEOUT_SECONDS);
 
@@ -40,6 +41,19 @@ Test(containers, a_vector_keeps_its_items_as_it_grows) {
     for (size_t i = 0; i < 1000; i++) *VEC_PUSH(&numbers) = i;
     for (size_t i = 0; i < 1000; i++) cr_assert_eq(numbers.items[i], i);
     free(numbers.items);
+}
+
+Test(containers, a_ring_keeps_its_order_when_it_grows_while_wrapped) {
+    RING(size_t) ring = {0};
+    size_t popped = 0;
+    for (size_t i = 0; i < 1000; i++) {
+        *RING_PUSH(&ring) = i;
+        if (i % 3 != 0) continue;
+        cr_assert_eq(*RING_AT(&ring, 0), popped++);
+        RING_POP(&ring);
+    }
+    for (size_t i = 0; i < ring.count; i++) cr_assert_eq(*RING_AT(&ring, i), popped + i);
+    free(ring.items);
 }
 
 Test(containers, a_list_keeps_its_order_through_removals_and_moves) {

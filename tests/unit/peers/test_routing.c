@@ -113,6 +113,32 @@ Test(routing, a_peer_that_stalls_is_unreachable_but_keeps_its_route_and_loses_no
     cr_assert(n1->with[1].routes == 1 && n2->with[0].routes == 1, "%s", world_trace(rig->world));
 }
 
+Test(routing, no_stall_short_of_giving_up_changes_a_route) {
+    for (uint64_t stall_ms = 250; stall_ms < 4500; stall_ms += 97) {
+        machine_pause(n2->machine, true);
+        world_run(rig->world, stall_ms);
+        machine_pause(n2->machine, false);
+        peers_flush(n2->peers); /* The turn that stalled ends before any input is read. */
+        world_run(rig->world, 500 + stall_ms % 50);
+        cr_assert_eq(rig->eras, 6, "a stall of %zu ms:\n%s", stall_ms, world_trace(rig->world));
+    }
+}
+
+/* Claims a frame so long that all that follows for many seconds is taken as part of it. */
+static void swallow_one_write(void *done, struct machine *from, struct machine *to, char *bytes, size_t len) {
+    if (*(bool *)done || from != n1->machine || to != n2->machine || len < 4) return;
+    bytes[2] = 1;
+    *(bool *)done = true;
+}
+
+Test(routing, a_link_that_stays_silent_is_replaced_when_a_new_one_works) {
+    machine_crash(n3->machine, CRASH_KILL);
+    network_tap(rig->world, swallow_one_write, &(bool){false});
+    rig_send(n1, n2, LANE_CONTROL, 0);
+    world_run(rig->world, 2000);
+    cr_assert(n1->with[1].routes == 2 && rig_reaches(n1, n2), "%s", world_trace(rig->world));
+}
+
 Test(routing, a_peer_that_stays_silent_loses_its_route_and_what_waits_for_it) {
     machine_pause(n2->machine, true);
     rig_send(n1, n2, LANE_LOG, 4 * MIB);
