@@ -210,11 +210,10 @@ Test(journal, j3_zeroes_over_the_last_batches_are_damage) {
     uint64_t offset = write_marked_batch() / SECTOR_BYTES * SECTOR_BYTES;
     write_marked_batch();
     rig_stop(rig);
-    struct buf file = {0};
-    buf_add_slice(&file, disk_file(rig->machine, "journal-0"));
-    memset(file.data + offset, 0, file.len - offset);
-    disk_put_file(rig->machine, "journal-0", buf_slice(&file));
-    buf_free(&file);
+    char *file = mem_zalloc(RIG_JOURNAL_BYTES);
+    memcpy(file, disk_file(rig->machine, "journal-0").data, offset);
+    disk_put_file(rig->machine, "journal-0", (struct slice){file, RIG_JOURNAL_BYTES});
+    free(file);
     expect_refusal("journal-0");
 }
 

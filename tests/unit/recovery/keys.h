@@ -5,7 +5,7 @@
 
 void key_set(struct segment *segment, const struct hash_secret *secret, struct changes *changes,
              const char *name, struct slice bytes);
-/* Adds to the end of the key's value, so that a redo which is applied twice shows. */
+/* Adds to the end of the key's value, so that a redo which is left out shows. */
 void key_append(struct segment *segment, const struct hash_secret *secret, struct changes *changes,
                 const char *name, struct slice bytes);
 /* Empty if the key is absent. Borrowed until it changes. */

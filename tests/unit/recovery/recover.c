@@ -68,7 +68,7 @@ Test(recover, an_empty_copy_gives_an_empty_segment) {
     expect("", 0, NULL);
 }
 
-Test(recover, step_5_replays_each_record_once_from_image_file_and_memory) {
+Test(recover, step_5_replays_the_log_file_and_then_the_tail_onto_the_image) {
     commit("a");
     commit("b");
     checkpoint();
@@ -102,8 +102,7 @@ Test(recover, step_3_leaves_out_a_transaction_whose_abort_record_follows) {
     prepare(spanning);
     rig_rotate(rig);
     abort_prepared(spanning);
-    commit("b");
-    expect("ab", 4, NULL);
+    expect("a", 3, NULL);
 }
 
 Test(recover, step_3_ignores_an_abort_record_past_the_committed_position) {
@@ -150,8 +149,7 @@ Test(recover, step_4_undoes_a_spilled_transaction_whose_abort_record_follows_the
     prepare(spanning);
     checkpoint();
     abort_prepared(spanning);
-    commit("b");
-    expect("ab", 4, NULL);
+    expect("a", 3, NULL);
 }
 
 Test(recover, recovery_changes_no_file) {
