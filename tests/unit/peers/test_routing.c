@@ -113,15 +113,42 @@ Test(routing, a_peer_that_stalls_is_unreachable_but_keeps_its_route_and_loses_no
     cr_assert(n1->with[1].routes == 1 && n2->with[0].routes == 1, "%s", world_trace(rig->world));
 }
 
-Test(routing, no_stall_short_of_giving_up_changes_a_route) {
-    for (uint64_t stall_ms = 250; stall_ms < 4500; stall_ms += 97) {
+static void expect_stalls_to_change_no_route(uint64_t longest_ms) {
+    uint64_t eras = rig->eras;
+    for (uint64_t stall_ms = 250; stall_ms < longest_ms; stall_ms += 97) {
         machine_pause(n2->machine, true);
         world_run(rig->world, stall_ms);
         machine_pause(n2->machine, false);
         peers_flush(n2->peers); /* The turn that stalled ends before any input is read. */
         world_run(rig->world, 500 + stall_ms % 50);
-        cr_assert_eq(rig->eras, 6, "a stall of %zu ms:\n%s", stall_ms, world_trace(rig->world));
+        cr_assert_eq(rig->eras, eras, "a stall of %zu ms:\n%s", stall_ms, world_trace(rig->world));
     }
+}
+
+Test(routing, a_stall_is_not_taken_for_a_cut_link) {
+    expect_stalls_to_change_no_route(4500);
+}
+
+Test(routing, a_stall_does_not_get_the_link_replaced) {
+    rig_free(rig); /* With a third node, probes would revive the link first. */
+    rig = rig_linked(1, 2);
+    n2 = &rig->nodes[1];
+    expect_stalls_to_change_no_route(4500);
+}
+
+Test(routing, a_stall_behind_a_relay_keeps_the_route) {
+    relay_n1_and_n2();
+    expect_stalls_to_change_no_route(2000);
+}
+
+Test(routing, a_node_hears_when_only_the_other_end_changes_its_route) {
+    relay_n1_and_n2();
+    unsigned routes = n2->with[0].routes;
+    uint64_t changes = world_reached(rig->world, "a peer changes its route while ours stands");
+    network_reset(n1->machine, n3->machine); /* This ends n1's route, but n2's only after a silence. */
+    world_run(rig->world, 150);
+    cr_assert_eq(world_reached(rig->world, "a peer changes its route while ours stands"), changes + 1);
+    cr_assert_eq(n2->with[0].routes, routes + 1);
 }
 
 /* Claims a frame so long that all that follows for many seconds is taken as part of it. */

@@ -125,6 +125,26 @@ Test(security, a_changed_frame_is_never_delivered_and_the_link_is_made_anew) {
     rig_expect_talk(n1, n2);
 }
 
+Test(security, a_frame_opens_once_and_only_at_the_other_end) {
+    struct cipher dialer;
+    struct cipher listener;
+    struct err err;
+    cipher_init(&dialer, outside);
+    cipher_init(&listener, outside);
+    cr_assert_eq(cipher_agree(&dialer, n1->secret, true,
+                              (struct slice){(char *)listener.hello, CIPHER_HELLO_BYTES}, &err),
+                 0);
+    cr_assert_eq(cipher_agree(&listener, n1->secret, false,
+                              (struct slice){(char *)dialer.hello, CIPHER_HELLO_BYTES}, &err),
+                 0);
+    cipher_seal(&dialer, &recording, cipher_begin(&recording));
+    struct buf text = {0};
+    cr_assert(!cipher_open(&dialer, buf_slice(&recording), &text), "it opens at its own sender");
+    cr_assert(cipher_open(&listener, buf_slice(&recording), &text));
+    cr_assert(!cipher_open(&listener, buf_slice(&recording), &text));
+    buf_free(&text);
+}
+
 Test(security, a_redis_client_gets_nothing_and_the_log_names_the_mistake) {
     cr_assert_eq(expect_hang_up(SLICE("PING\r\n")), 0);
     rig_expect_logged(rig, "mixed up with a client address");
