@@ -21,8 +21,8 @@ static void on_send(void *ctx, member_id to, struct slice bytes) {
     struct raft_snapshot snapshot;
     struct err err;
     must(node->rig, raft_message_unpack(bytes, &message, &snapshot, &err), &err);
-    if (message.kind == RAFT_APPEND || message.kind == RAFT_SNAPSHOT) safety_note_leader(node, message.term);
     if (to > RIG_NODES) return; /* Named by a damaged configuration. */
+    safety_check_message(node, to, &message);
     node->rig->sent[to][message.kind]++;
     struct rig_packet packet = {.from = node->id, .to = to};
     buf_add_slice(&packet.bytes, bytes);
@@ -137,6 +137,7 @@ void rig_crash(struct rig *rig, member_id id) {
 
 void rig_lose_records(struct rig *rig, member_id id, size_t count) {
     keep_records(&rig->nodes[id], rig->nodes[id].disk.count - count);
+    rig->nodes[id].promised_term = 0;
 }
 
 static void start(struct rig *rig, member_id id, bool in_doubt) {
@@ -262,8 +263,12 @@ void rig_tick(struct rig *rig, member_id id) {
 
 bool rig_propose(struct rig *rig, member_id id) {
     if (rig_raft(rig, id) == NULL) return false;
-    uint64_t command = rig_random(rig, UINT64_MAX);
-    bool taken = raft_propose(rig_raft(rig, id), (struct slice){(const char *)&command, sizeof(command)});
+    bool large = rig->options.large_commands && rig_random(rig, 2) == 0;
+    uint64_t mark = rig_random(rig, UINT64_MAX);
+    size_t bytes = large ? 32 * KIB : sizeof(mark);
+    char *command = memcpy(mem_zalloc(bytes), &mark, sizeof(mark));
+    bool taken = raft_propose(rig_raft(rig, id), (struct slice){command, bytes});
+    free(command);
     safety_check(&rig->nodes[id]);
     return taken;
 }

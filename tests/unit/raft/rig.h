@@ -17,6 +17,7 @@ struct rig_options {
     size_t voters, standbys; /* The founders. The other nodes are blank, and down. */
     uint32_t snapshot_entries;
     uint64_t seed;
+    bool large_commands; /* Some fill an append, so that appends end short of the leader's log. */
     bool unchecked;
 };
 
@@ -37,6 +38,7 @@ struct rig_node {
     uint64_t state;    /* A hash of all the commands applied. */
     size_t applies, snapshots_loaded;
     uint64_t checked_commit;
+    uint64_t promised_term; /* The highest in which it has stood, led or acknowledged. */
 };
 
 struct rig_packet {

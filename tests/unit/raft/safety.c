@@ -40,13 +40,32 @@ uint64_t safety_next_state(uint64_t state, uint64_t index, struct slice command)
     return XXH3_64bits_withSeed(command.data, command.len, state + index);
 }
 
-void safety_note_leader(struct rig_node *node, uint64_t term) {
-    if (node->rig->options.unchecked) return;
+static void note_leader(struct rig_node *node, uint64_t term) {
     struct safety *safety = node->rig->safety;
     while (safety->leaders.count <= term) *VEC_PUSH(&safety->leaders) = 0;
     member_id *leader = &safety->leaders.items[term];
     REQUIRE(node, *leader == 0 || *leader == node->id, "a second leader in term", term);
     *leader = node->id;
+}
+
+static void check_acknowledgement(const struct rig_node *node, member_id to,
+                                  const struct raft_message *message) {
+    struct raft_status leader = rig_status(node->rig, to);
+    if (leader.leader != to || leader.term != message->term) return;
+    uint64_t match = message->progress.match;
+    struct raft_entry_view ours, theirs;
+    if (raft_entry(node->raft, match, &ours) && raft_entry(rig_raft(node->rig, to), match, &theirs))
+        REQUIRE(node, ours.term == theirs.term, "acknowledges an entry that is not the leader's, at", match);
+}
+
+void safety_check_message(struct rig_node *node, member_id to, const struct raft_message *message) {
+    if (node->rig->options.unchecked) return;
+    bool leads = message->kind == RAFT_APPEND || message->kind == RAFT_SNAPSHOT;
+    bool stands = message->kind == RAFT_CANVASS && message->canvass.ballot != RAFT_BALLOT_PRE_VOTE;
+    bool acknowledges = message->kind == RAFT_PROGRESS && message->progress.match > 0;
+    if (leads) note_leader(node, message->term);
+    if (acknowledges) check_acknowledgement(node, to, message);
+    if (leads || stands || acknowledges) node->promised_term = message->term;
 }
 
 static void note_commit(struct rig_node *node, const struct raft_entry_view *entry, uint64_t in_term) {
@@ -111,7 +130,8 @@ void safety_check(struct rig_node *node) {
     struct rig *rig = node->rig;
     if (rig->options.unchecked) return;
     struct raft_status status = raft_status(node->raft);
-    if (status.leading) safety_note_leader(node, status.term);
+    REQUIRE(node, status.term >= node->promised_term, "has forgotten term", node->promised_term);
+    if (status.leading) note_leader(node, status.term);
     safety_note_commits(node);
     check_applied(node);
     for (member_id id = 1; id <= RIG_NODES; id++) {

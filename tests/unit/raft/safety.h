@@ -8,8 +8,8 @@ void safety_free(struct safety *safety);
 /* The state machine of the tests: the state after a command. It starts at 0. */
 uint64_t safety_next_state(uint64_t state, uint64_t index, struct slice command);
 
-/* The node acts as the leader of this term. */
-void safety_note_leader(struct rig_node *node, uint64_t term);
+/* As it leaves the node. */
+void safety_check_message(struct rig_node *node, member_id to, const struct raft_message *message);
 /* Also before a snapshot, which may take newly committed entries out of sight. */
 void safety_note_commits(struct rig_node *node);
 /* After any call into this node. */

@@ -120,6 +120,7 @@ Test(formats, an_acknowledgement_of_what_was_never_sent_is_refused) {
 }
 
 static void damage(struct rig *rig, struct buf *bytes) {
+    if (bytes->len == 0) return;
     size_t place = rig_random(rig, bytes->len);
     if (rig_random(rig, 4) == 0) {
         bytes->len = place;

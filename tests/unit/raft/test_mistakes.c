@@ -270,6 +270,18 @@ Test(mistakes, m14_after_a_failed_send_the_leader_resumes_where_the_follower_is)
     rig_free(rig);
 }
 
+Test(mistakes, m15_a_blank_node_refuses_its_vote_even_to_a_good_log) {
+    struct rig *rig = script_new((struct rig_options){.voters = 3});
+    rig_crash(rig, 1);
+    rig_lose_records(rig, 1, 1);
+    rig_start(rig, 1);
+    script_pass(rig, RIG_ELECTION_MS);
+    script_canvass(rig, 2, 5, RAFT_BALLOT_ELECTION, (struct raft_point){9, 4});
+    script_sync(rig);
+    cr_assert_not(script_last(rig, 2, RAFT_VOTE).vote.granted);
+    rig_free(rig);
+}
+
 Test(mistakes, m15_a_node_that_lost_its_disk_does_not_vote_under_its_old_id) {
     struct rig *rig = rig_led((struct rig_options){.voters = 3});
     rig_isolate(rig, 3);

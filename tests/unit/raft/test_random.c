@@ -232,7 +232,8 @@ static void run_seeds(unsigned hazards) {
         struct rig_options options = {.voters = fewest_voters + seed % (6 - fewest_voters),
                                       .standbys = seed / 5 % 2,
                                       .snapshot_entries = (uint32_t)(2 + seed % 17),
-                                      .seed = seed};
+                                      .seed = seed,
+                                      .large_commands = seed % 3 == 0};
         struct run run = {.rig = rig_new(options), .hazards = hazards};
         for (member_id id = 1; id <= RIG_NODES; id++) run.kept_records[id] = run.rig->nodes[id].disk.count;
         disturb(&run);
