@@ -70,7 +70,7 @@ static void verify_marks(struct verifier *self, const struct journal_contents *c
     for (size_t i = 0; i < 2; i++) {
         const struct chain *chain = &contents->chains[i];
         struct file_name name = file_name_of_journal(i);
-        count_file(self, contents->bytes[i].len);
+        count_file(self, contents->sizes[i]);
         if (!chain->anchored) report_damage(self, name, 0, "the anchor is damaged");
         if (chain->ending != CHAIN_TORN && chain->ending != CHAIN_DAMAGED) continue;
         report_note(self, name, chain->end,
@@ -136,7 +136,7 @@ static int verify_storage(struct verifier *self, const file_list *files) {
         }
     } else {
         status = report_fault(self, &fault);
-        for (size_t i = 0; i < 2; i++) count_file(self, stored.contents.bytes[i].len);
+        for (size_t i = 0; i < 2; i++) count_file(self, stored.contents.sizes[i]);
         for (size_t i = 0; status == 0 && i < files->count; i++) {
             enum file_kind kind = files->items[i].id.kind;
             if (kind == FILE_LOG || kind == FILE_IMAGE) status = verify_frames(self, files->items[i].name);

@@ -96,6 +96,19 @@ int batch_find_salt(struct slice file, uint64_t *salt, struct err *err) {
     return 0;
 }
 
+void extent_scan(struct extent *extent, struct slice sectors, uint64_t offset, uint64_t salt,
+                 uint64_t parity) {
+    for (size_t at = 0; at < sectors.len; at += SECTOR_BYTES) {
+        struct header header;
+        if (!read_own_header(sectors, at, salt, &header) || header.place.generation % 2 != parity) continue;
+        if (header.place.generation > extent->generation)
+            *extent = (struct extent){header.place.generation, 0};
+        if (header.place.generation == extent->generation)
+            extent->bytes =
+                max_u64(extent->bytes, offset + at + batch_span(header.body_bytes) + SECTOR_BYTES);
+    }
+}
+
 /* How many batches a header proves to have been durable: a write starts only after the flush before it. An
  * end mark is written together with the batch that it follows, and so says nothing for that one. */
 static uint64_t batches_proven(const struct header *header) {

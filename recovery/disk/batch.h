@@ -57,5 +57,12 @@ struct chain {
     bool anchored; /* The anchor is intact. */
 };
 
-/* `parity` says which of the two files this is. */
+/* How much of a file's start chain_read() needs: up to the last trace of the newest generation. */
+struct extent {
+    uint64_t generation, bytes;
+};
+
+/* Takes in the whole sectors at `offset`. Start with all zeroes. `parity` says which file this is. */
+void extent_scan(struct extent *extent, struct slice sectors, uint64_t offset, uint64_t salt,
+                 uint64_t parity);
 struct chain chain_read(struct slice file, uint64_t salt, uint64_t parity);

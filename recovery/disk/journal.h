@@ -35,7 +35,8 @@ void journal_close(struct journal *journal);
 
 /* What a journal holds. */
 struct journal_contents {
-    struct buf bytes[2];
+    uint64_t sizes[2];
+    struct buf bytes[2]; /* Of each file, as far as its newest generation goes. */
     struct chain chains[2];
     const struct batch *base;    /* The newest. */
     const struct chain *first;   /* The generation that has that base. */

@@ -1,12 +1,13 @@
 /* journal_read.c: reads the journal files, and tells a torn end from damage (rule J3). */
 #include "recovery/disk/journal.h"
 
-static int read_files(struct journal *journal, struct journal_contents *contents, struct fault *fault) {
+#define SCAN_STEP_BYTES (256 * KIB)
+
+static int read_salt(struct journal *journal, struct journal_contents *contents, struct fault *fault) {
     for (size_t i = 0; i < 2; i++) {
-        uint64_t size;
         if (file_open_needed(journal->io, file_name_of_journal(i), &journal->files[i], fault) != 0 ||
-            file_read_start(journal->io, journal->files[i], UINT64_MAX, &contents->bytes[i], &size,
-                            &fault->why) != 0)
+            file_read_start(journal->io, journal->files[i], 2 * SECTOR_BYTES, &contents->bytes[i],
+                            &contents->sizes[i], &fault->why) != 0)
             return -1;
     }
     uint64_t *salt = &journal->next.salt;
@@ -14,7 +15,26 @@ static int read_files(struct journal *journal, struct journal_contents *contents
         (fault->why.code == ERR_VERSION ||
          batch_find_salt(buf_slice(&contents->bytes[1]), salt, &fault->why) != 0))
         return fault_locate(fault, file_name_of_journal(0), 0);
-    for (size_t i = 0; i < 2; i++) contents->chains[i] = chain_read(buf_slice(&contents->bytes[i]), *salt, i);
+    return 0;
+}
+
+/* Every sector is looked at, since any may seal a damaged batch. But fresh memory costs more than reading, so
+ * only the part in use is kept. */
+static int read_chain(const struct journal *journal, size_t parity, struct journal_contents *contents,
+                      struct err *err) {
+    struct io *io = journal->io;
+    struct io_file *file = journal->files[parity];
+    struct buf *bytes = &contents->bytes[parity];
+    struct extent extent = {0};
+    for (uint64_t offset = 0; offset < contents->sizes[parity]; offset += SCAN_STEP_BYTES) {
+        bytes->len = 0;
+        if (io->file_read(io, file, offset, SCAN_STEP_BYTES, bytes, err) != 0) return -1;
+        extent_scan(&extent, buf_slice(bytes), offset, journal->next.salt, parity);
+    }
+    bytes->len = 0;
+    if (io->file_read(io, file, 0, min_u64(extent.bytes, contents->sizes[parity]), bytes, err) != 0)
+        return -1;
+    contents->chains[parity] = chain_read(buf_slice(bytes), journal->next.salt, parity);
     return 0;
 }
 
@@ -73,7 +93,10 @@ int journal_load(struct journal *journal, struct io *io, struct journal_contents
                  struct fault *fault) {
     *journal = (struct journal){.io = io};
     *contents = (struct journal_contents){0};
-    if (read_files(journal, contents, fault) != 0) return -1;
+    if (read_salt(journal, contents, fault) != 0) return -1;
+    for (size_t i = 0; i < 2; i++) {
+        if (read_chain(journal, i, contents, &fault->why) != 0) return -1;
+    }
     find_base(contents);
     if (find_current(contents, fault) != 0) return -1;
     journal->next.generation = contents->current->generation;

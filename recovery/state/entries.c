@@ -158,9 +158,8 @@ int replay_base(struct replay *replay, const struct journal_contents *contents, 
     if (read_base(replay, contents->base->body, &fault->why) != 0)
         return fault_locate(fault, file_name_of_journal(contents->first->generation), contents->base->offset);
     for (size_t i = 0; i < 2; i++) {
-        if (contents->bytes[i].len < replay->journal_file_bytes)
-            return fault_damage(fault, file_name_of_journal(i), contents->bytes[i].len,
-                                "the file is cut short");
+        if (contents->sizes[i] < replay->journal_file_bytes)
+            return fault_damage(fault, file_name_of_journal(i), contents->sizes[i], "the file is cut short");
     }
     return 0;
 }

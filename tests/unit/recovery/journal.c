@@ -146,14 +146,14 @@ Test(journal, j2_a_sort_that_a_crash_cut_short_is_made_again) {
 }
 
 Test(journal, start_up_reads_the_journal_and_no_segment_file) {
-    rig_append(rig, 0, 1, 1, 50);
+    rig_append(rig, 0, 1, 1, 500);
     rig_checkpoint(rig, 0, ID(1, 10));
     rig_rotate(rig);
     rig_stop(rig);
     uint64_t before = disk_counters(rig->machine).bytes_read;
     rig_start(rig);
-    cr_assert_eq(disk_counters(rig->machine).bytes_read - before, 2 * RIG_JOURNAL_BYTES);
-    rig_expect_last(rig, 0, ID(1, 50));
+    cr_assert_lt(disk_counters(rig->machine).bytes_read - before, 2 * RIG_JOURNAL_BYTES + 8 * KIB);
+    rig_expect_last(rig, 0, ID(1, 500));
 }
 
 Test(journal, j3_a_bad_unsealed_batch_is_dropped_as_torn_and_logged) {
