@@ -1,0 +1,271 @@
+#include "tests/sim/actor.h"
+
+#include "tests/sim/wire.h"
+
+#define PATIENCE_MS 4000
+#define CLOCK_SLACK_MS 25 /* A node may use one reading of its wall clock for a whole tick. */
+#define MOST_HIDDEN 8
+
+static uint64_t now_us(const struct stage *stage) {
+    return world_now_us(stage->cluster->world);
+}
+
+static int64_t wall_ms(const struct stage *stage) {
+    return machine_wall_ms(stage->cluster->client_machine);
+}
+
+void stage_note_clocks(struct stage *stage) {
+    for (size_t i = 0; i < stage->cluster->options.node_count; i++) {
+        int64_t skew_ms = llabs(machine_wall_ms(stage->cluster->nodes[i].machine) - wall_ms(stage));
+        if (skew_ms > stage->skew_ms) stage->skew_ms = skew_ms;
+    }
+}
+
+/* On one line, without the padding of tokens. */
+static void add_briefly(struct buf *out, struct slice text) {
+    char *at = buf_reserve(out, text.len);
+    for (size_t i = 0; i < text.len; i++) {
+        if (text.data[i] != '_') *at++ = text.data[i] == '\n' ? ' ' : text.data[i];
+    }
+    out->len = (size_t)(at - out->data);
+}
+
+static void record(struct actor *actor, struct unit *unit, enum outcome outcome, const char *reply) {
+    struct stage *stage = actor->stage;
+    struct operation *operation = &unit->operation;
+    stage_note_clocks(stage);
+    operation->outcome = outcome;
+    operation->follows = actor->last_done;
+    operation->earliest_wall_ms -= stage->skew_ms + CLOCK_SLACK_MS;
+    operation->latest_wall_ms = wall_ms(stage) + stage->skew_ms + CLOCK_SLACK_MS;
+    if (outcome == OUTCOME_UNKNOWN) {
+        operation->returned_us = UINT64_MAX;
+        operation->latest_wall_ms = INT64_MAX;
+        operation->earliest_wall_ms = 0;
+        stage->hidden_count += operation_can_hide(operation);
+    }
+    buf_add_slice(&operation->text, SLICE("-> "));
+    add_briefly(&operation->text, slice_of(reply));
+    world_note(stage->cluster->world, "client %.*s (sent at %.6f)", (int)operation->text.len,
+               operation->text.data, (double)operation->called_us / 1e6);
+    stage->totals.done += outcome == OUTCOME_DONE;
+    stage->totals.refused += outcome == OUTCOME_REFUSED;
+    stage->totals.unknown += outcome == OUTCOME_UNKNOWN;
+    size_t index = history_add(&stage->history, operation);
+    if (outcome == OUTCOME_DONE) actor->last_done = index;
+}
+
+/* With no reply, adds what the unit does if it takes effect. */
+static bool interpret(struct actor *actor, struct unit *unit, struct slice *reply) {
+    struct stage *stage = actor->stage;
+    struct wire_item item;
+    if (unit->kind == UNIT_SELECT || unit->kind == UNIT_WATCH) {
+        return reply == NULL || slice_equal(*reply, SLICE("+OK\r\n"));
+    }
+    if (unit->kind == UNIT_MULTI && reply != NULL &&
+        !(wire_take_item(reply, &item) && item.type == '*' && item.number == (int64_t)unit->order_count)) {
+        return false;
+    }
+    for (size_t i = 0; i < unit->order_count; i++) {
+        if (!order_interpret(&stage->menu, &unit->orders[i], reply, &stage->history, &unit->operation))
+            return false;
+    }
+    for (size_t i = 0; unit->kind == UNIT_WATCHED_READ && i < unit->operation.actions.count; i++) {
+        *VEC_PUSH(&actor->watched) = unit->operation.actions.items[i];
+    }
+    return true;
+}
+
+void actor_leave(struct actor *actor) {
+    for (; actor->answered < actor->units.count; actor->answered++) {
+        struct unit *unit = &actor->units.items[actor->answered];
+        interpret(actor, unit, NULL);
+        record(actor, unit, client_connected(actor->client) ? OUTCOME_UNKNOWN : OUTCOME_REFUSED,
+               REPLY_CLOSED);
+    }
+    client_free(actor->client);
+    actor->client = NULL;
+    actor->answered = 0;
+    actor->watching = false;
+    actor->act_at_us = now_us(actor->stage) + dice_below(&actor->stage->dice, 100000);
+    VEC_FREE(&actor->units);
+    VEC_FREE(&actor->watched);
+}
+
+static bool starts_with(const char *text, const char *start) {
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+/* Rule F5's errors. Any other is left to fail as a reply that makes no sense. */
+static enum outcome outcome_of(const struct unit *unit, const char *reply) {
+    if (starts_with(reply, "-ERR outcome unknown")) return OUTCOME_UNKNOWN;
+    bool refused = starts_with(reply, "-ERR unavailable") || starts_with(reply, "-ERR no space") ||
+                   (unit->kind == UNIT_MULTI && unit->watched && strcmp(reply, "nil") == 0);
+    return refused ? OUTCOME_REFUSED : OUTCOME_DONE;
+}
+
+static void take_reply(struct actor *actor, struct slice reply) {
+    struct stage *stage = actor->stage;
+    struct unit *unit = &actor->units.items[actor->answered];
+    if (--unit->replies_due > 0) return;
+    actor->answered++;
+    struct buf text = {0};
+    wire_describe(&text, reply);
+    enum outcome outcome = outcome_of(unit, text.data);
+    unit->operation.returned_us = now_us(stage);
+    if (!interpret(actor, unit, outcome == OUTCOME_DONE ? &reply : NULL) ||
+        (text.data[0] == '-' && (outcome == OUTCOME_DONE || !stage->faults))) {
+        cluster_fail(stage->cluster, "an unexpected reply%s: %.*s-> %s",
+                     stage->faults ? "" : " without faults", (int)unit->operation.text.len,
+                     unit->operation.text.data, text.data);
+    }
+    record(actor, unit, outcome, text.data);
+    buf_free(&text);
+}
+
+static void act(struct actor *actor);
+
+static void on_change(void *ctx) {
+    struct actor *actor = ctx;
+    struct stage *stage = actor->stage;
+    struct slice reply;
+    while (client_take(actor->client, &reply)) {
+        if (actor_idle(actor)) {
+            cluster_fail(stage->cluster, "n%zu sent a reply to no command", actor->node + 1);
+            return;
+        }
+        take_reply(actor, reply);
+    }
+    if (client_closed(actor->client)) {
+        if (!stage->faults) cluster_fail(stage->cluster, "n%zu closed a connection", actor->node + 1);
+        actor_leave(actor);
+    } else if (actor_idle(actor)) {
+        actor->act_at_us = now_us(stage) + dice_below(&stage->dice, actor->habits.think_ms * 2000);
+        if (dice_one_in(&stage->dice, actor->habits.hurry_one_in)) act(actor);
+    }
+}
+
+static void begin_pipeline(struct actor *actor) {
+    struct stage *stage = actor->stage;
+    actor->units.count = actor->answered = 0;
+    actor->act_at_us = now_us(stage) + UINT64_C(1000) * (stage->faults ? PATIENCE_MS : SETTLE_MS);
+    if (actor->client != NULL) return;
+    actor->node = dice_below(&stage->dice, stage->cluster->options.node_count);
+    actor->client = client_new(stage->cluster, actor->node);
+    actor->db = 0;
+    actor->last_done = NO_OPERATION;
+    client_watch(actor->client, on_change, actor);
+}
+
+/* Its lines are those from `start` on. */
+static struct unit *add_unit(struct actor *actor, const struct unit *draft, const struct buf *lines,
+                             size_t start) {
+    struct unit *unit = VEC_PUSH(&actor->units);
+    *unit = *draft;
+    unit->replies_due = unit->kind == UNIT_MULTI ? unit->order_count + 2 : 1;
+    unit->operation.called_us = now_us(actor->stage);
+    unit->operation.earliest_wall_ms = wall_ms(actor->stage);
+    buf_printf(&unit->operation.text, "c%zu on n%zu, db %u: ", actor->number, actor->node + 1, actor->db);
+    add_briefly(&unit->operation.text, slice_skip(buf_slice(lines), start));
+    return unit;
+}
+
+static void add_select(struct actor *actor, uint32_t db, struct buf *lines) {
+    if (db == actor->db || actor->stage->menu.keys[db] == 0) return;
+    size_t start = lines->len;
+    buf_printf(lines, "SELECT %u\n", db);
+    add_unit(actor, &(struct unit){.kind = UNIT_SELECT}, lines, start);
+    actor->db = db;
+}
+
+static void add_read(struct actor *actor, enum unit_kind kind, enum order_kind order, key_set keys,
+                     struct buf *lines) {
+    size_t start = lines->len;
+    struct unit unit = {.kind = kind, .order_count = 1};
+    unit.orders[0] = order_read(&actor->stage->menu, order, keys, lines);
+    add_unit(actor, &unit, lines, start);
+}
+
+static struct unit *add_drawn(struct actor *actor, bool multi, struct buf *lines) {
+    struct stage *stage = actor->stage;
+    struct order_context context = {actor->db, multi, stage->hidden_count >= MOST_HIDDEN, wall_ms(stage)};
+    struct unit unit = {.kind = multi ? UNIT_MULTI : UNIT_COMMAND,
+                        .order_count = multi ? dice_between(&stage->dice, 1, MULTI_ORDERS) : 1};
+    size_t start = lines->len;
+    if (multi) buf_printf(lines, "MULTI\n");
+    for (size_t i = 0; i < unit.order_count; i++) {
+        unit.orders[i] = order_draw(&stage->menu, &stage->dice, &context, lines);
+    }
+    if (multi) buf_printf(lines, "EXEC\n");
+    return add_unit(actor, &unit, lines, start);
+}
+
+static void add_watch(struct actor *actor, struct buf *lines) {
+    key_set keys = keys_draw(&actor->stage->dice, actor->stage->menu.keys[actor->db], 3);
+    add_read(actor, UNIT_WATCH, ORDER_WATCH, keys, lines);
+    add_read(actor, UNIT_WATCHED_READ, ORDER_MGET, keys, lines);
+    actor->watching = true;
+}
+
+static void add_watched_multi(struct actor *actor, struct buf *lines) {
+    struct unit *unit = add_drawn(actor, true, lines);
+    unit->watched = true;
+    buf_printf(&unit->operation.text, "(watched) ");
+    for (size_t i = 0; i < actor->watched.count; i++) {
+        *VEC_PUSH(&unit->operation.actions) = actor->watched.items[i];
+    }
+    actor->watched.count = 0;
+    actor->watching = false;
+}
+
+static void act(struct actor *actor) {
+    struct stage *stage = actor->stage;
+    struct dice *dice = &stage->dice;
+    if (stage->resting) return;
+    struct buf lines = {0};
+    begin_pipeline(actor);
+    if (actor->watching) add_watched_multi(actor, &lines);
+    for (uint32_t count = dice_between(dice, 1, actor->habits.most_units); count > 0; count--) {
+        if (dice_one_in(dice, 8)) add_select(actor, dice_one_in(dice, 3), &lines);
+        if (dice_one_in(dice, actor->habits.watch_one_in)) {
+            add_watch(actor, &lines);
+            break;
+        }
+        add_drawn(actor, dice_one_in(dice, actor->habits.multi_one_in), &lines);
+    }
+    client_send_lines(actor->client, buf_slice(&lines));
+    buf_free(&lines);
+    if (dice_one_in(dice, actor->habits.leave_one_in)) actor_leave(actor);
+}
+
+void actor_read_all(struct actor *actor) {
+    const struct menu *menu = &actor->stage->menu;
+    struct buf lines = {0};
+    begin_pipeline(actor);
+    for (uint32_t key = 0; key < menu->key_count; key++) {
+        add_select(actor, (menu->keys[0] >> key & 1) == 0, &lines);
+        /* In this order, so that a lasting key cannot be taken for one that has just expired. */
+        add_read(actor, UNIT_COMMAND, ORDER_DEADLINE, 1U << key, &lines);
+        add_read(actor, UNIT_COMMAND, ORDER_GET, 1U << key, &lines);
+    }
+    client_send_lines(actor->client, buf_slice(&lines));
+    buf_free(&lines);
+}
+
+bool actor_idle(const struct actor *actor) {
+    return actor->answered == actor->units.count;
+}
+
+void actor_tick(struct actor *actor) {
+    struct stage *stage = actor->stage;
+    if (now_us(stage) < actor->act_at_us) return;
+    if (actor_idle(actor)) {
+        act(actor);
+        return;
+    }
+    if (!stage->faults) {
+        const struct buf *text = &actor->units.items[actor->answered].operation.text;
+        cluster_fail(stage->cluster, "no reply, without faults, to %.*s", (int)text->len, text->data);
+    }
+    actor_leave(actor);
+}

@@ -1,0 +1,68 @@
+/* actor.h: one client of the workload. It has one pipeline under way at a time. */
+#pragma once
+
+#include "tests/sim/client.h"
+#include "tests/sim/orders.h"
+#include "tests/sim/workload.h"
+
+#define MULTI_ORDERS 4
+
+/* What all actors share. */
+struct stage {
+    struct cluster *cluster;
+    struct dice dice;
+    struct menu menu;
+    struct history history;
+    struct workload_totals totals;
+    bool resting, faults;
+    uint32_t hidden_count; /* Unknown operations in the history that the checker may have to search for. */
+    int64_t skew_ms;       /* The furthest that a node's wall clock has ever been from the clients'. */
+};
+
+struct habits {
+    uint32_t most_units; /* In a pipeline. */
+    uint32_t multi_one_in, watch_one_in, leave_one_in, hurry_one_in;
+    uint32_t think_ms;
+};
+
+enum unit_kind {
+    UNIT_SELECT,
+    UNIT_WATCH,
+    UNIT_WATCHED_READ, /* What it reads must still hold when the EXEC that follows takes effect. */
+    UNIT_COMMAND,
+    UNIT_MULTI,
+};
+
+/* One command, or all from a MULTI to its EXEC. */
+struct unit {
+    enum unit_kind kind;
+    bool watched;
+    size_t order_count, replies_due;
+    struct order orders[MULTI_ORDERS];
+    struct operation operation;
+};
+
+struct actor {
+    struct stage *stage;
+    size_t number, node;
+    struct habits habits;
+    struct client *client; /* NULL between connections. */
+    uint32_t db;
+    size_t last_done; /* In the history. */
+    VEC(struct unit) units;
+    size_t answered;
+    bool watching;
+    VEC(struct action) watched;
+    uint64_t act_at_us; /* When it sends again, or gives up waiting. */
+};
+
+void stage_note_clocks(struct stage *stage);
+
+/* Sends or gives up, if it is time to. */
+void actor_tick(struct actor *actor);
+bool actor_idle(const struct actor *actor);
+/* Reads the value and the deadline of every key. */
+void actor_read_all(struct actor *actor);
+/* Closes the connection and frees what the actor holds; it may go on later. What is under way becomes
+ * unknown. */
+void actor_leave(struct actor *actor);

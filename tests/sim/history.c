@@ -1,0 +1,58 @@
+#include "tests/sim/history.h"
+
+#include <xxhash.h>
+
+size_t history_add(struct history *history, struct operation *operation) {
+    *VEC_PUSH(&history->operations) = *operation;
+    *operation = (struct operation){0};
+    return history->operations.count - 1;
+}
+
+struct cell cell_of_token(struct slice token) {
+    return (struct cell){.value = XXH3_64bits(token.data, token.len), .bytes = token.len};
+}
+
+uint64_t value_with_token(uint64_t value, uint64_t token) {
+    return XXH3_64bits_withSeed(&token, sizeof token, value) | 1;
+}
+
+uint64_t history_see(struct history *history, struct slice string, uint64_t now_us) {
+    uint64_t value = 0;
+    do {
+        const char *end = string.len > 0 ? memchr(string.data, ';', string.len) : NULL;
+        size_t bytes = end != NULL ? (size_t)(end - string.data) + 1 : string.len;
+        uint64_t token = cell_of_token((struct slice){string.data, bytes}).value;
+        if (history_seen_us(history, token) == 0) {
+            uint64_t *seen_us = NEW(uint64_t);
+            *seen_us = now_us;
+            idmap_put(&history->sightings, 0, token, seen_us);
+        }
+        value = value_with_token(value, token);
+        string = slice_skip(string, bytes);
+    } while (string.len > 0);
+    return value;
+}
+
+uint64_t history_seen_us(const struct history *history, uint64_t token) {
+    const uint64_t *seen_us = idmap_get(&history->sightings, 0, token);
+    return seen_us != NULL ? *seen_us : 0;
+}
+
+void history_clear(struct history *history) {
+    for (size_t i = 0; i < history->operations.count; i++) {
+        VEC_FREE(&history->operations.items[i].actions);
+        buf_free(&history->operations.items[i].text);
+    }
+    VEC_FREE(&history->operations);
+    for (size_t i = 0; i < history->sightings.capacity; i++) free(history->sightings.slots[i].value);
+    idmap_free(&history->sightings);
+}
+
+bool operation_can_hide(const struct operation *operation) {
+    for (size_t i = 0; i < operation->actions.count; i++) {
+        const struct action *action = &operation->actions.items[i];
+        if (action_writes(action) && (!action_has_token(action) || action->cell.deadline_ms != 0))
+            return true;
+    }
+    return false;
+}

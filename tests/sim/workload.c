@@ -1,0 +1,105 @@
+#include "tests/sim/workload.h"
+
+#include "tests/sim/actor.h"
+#include "tests/sim/checker.h"
+
+#define MOST_ACTORS 6
+
+struct workload {
+    struct stage stage;
+    size_t actor_count;
+    struct actor actors[MOST_ACTORS];
+};
+
+static void on_tick(void *ctx) {
+    struct workload *workload = ctx;
+    for (size_t i = 0; i < workload->actor_count; i++) actor_tick(&workload->actors[i]);
+}
+
+static struct habits draw_habits(struct dice *dice) {
+    return (struct habits){
+        .most_units = dice_one_in(dice, 2) ? 1 : dice_between(dice, 2, 6),
+        .multi_one_in = dice_between(dice, 2, 12),
+        .watch_one_in = dice_one_in(dice, 2) ? 0 : dice_between(dice, 2, 12),
+        .leave_one_in = dice_scale(dice, 30, 500),
+        .hurry_one_in = dice_between(dice, 2, 4),
+        .think_ms = dice_scale(dice, 5, 60),
+    };
+}
+
+struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool with_flushall) {
+    struct workload *workload = NEW(struct workload);
+    workload->stage = (struct stage){.cluster = cluster, .dice = {dice_next(dice)}, .resting = true};
+    menu_draw(&workload->stage.menu, dice, with_flushall);
+    workload->actor_count = dice_between(dice, 2, MOST_ACTORS);
+    for (size_t i = 0; i < workload->actor_count; i++) {
+        workload->actors[i] =
+            (struct actor){.stage = &workload->stage, .number = i + 1, .habits = draw_habits(dice)};
+    }
+    cluster->client_io->watch_loop(cluster->client_io, &(struct io_loop_events){.on_tick = on_tick},
+                                   workload);
+    return workload;
+}
+
+static void leave_all(struct workload *workload) {
+    for (size_t i = 0; i < workload->actor_count; i++) actor_leave(&workload->actors[i]);
+}
+
+void workload_free(struct workload *workload) {
+    struct io *io = workload->stage.cluster->client_io;
+    io->watch_loop(io, &(struct io_loop_events){0}, NULL);
+    leave_all(workload);
+    history_clear(&workload->stage.history);
+    free(workload);
+}
+
+void workload_resume(struct workload *workload, bool faults) {
+    workload->stage.resting = false;
+    workload->stage.faults = faults;
+}
+
+static bool all_idle(void *ctx) {
+    const struct workload *workload = ctx;
+    for (size_t i = 0; i < workload->actor_count; i++) {
+        if (!actor_idle(&workload->actors[i])) return false;
+    }
+    return true;
+}
+
+void workload_rest(struct workload *workload) {
+    workload->stage.resting = true;
+    cluster_run_until(workload->stage.cluster, all_idle, workload, 2 * SETTLE_MS);
+    leave_all(workload);
+}
+
+void workload_note_clocks(struct workload *workload) {
+    stage_note_clocks(&workload->stage);
+}
+
+bool workload_check(struct workload *workload) {
+    struct stage *stage = &workload->stage;
+    stage->faults = false;
+    actor_read_all(&workload->actors[0]);
+    workload_rest(workload);
+    if (cluster_failed(stage->cluster)) return false;
+    struct buf why = {0};
+    enum verdict verdict = check_history(&stage->history, &stage->history.start, &why);
+    if (verdict != VERDICT_SERIALIZABLE) {
+        cluster_fail(stage->cluster, "the history %s strictly serializable: %s",
+                     verdict == VERDICT_VIOLATED ? "is not" : "could not be shown to be", why.data);
+    }
+    buf_free(&why);
+    history_clear(&stage->history);
+    stage->hidden_count = 0;
+    return !cluster_failed(stage->cluster);
+}
+
+struct workload_totals workload_totals(const struct workload *workload) {
+    return workload->stage.totals;
+}
+
+uint64_t workload_most_bytes(const struct workload *workload) {
+    const struct menu *menu = &workload->stage.menu;
+    /* A string is a few tokens long, and few tokens are large. */
+    return (uint64_t)menu->key_count * (500 + (menu->large_one_in != 0 ? 2 * menu->large_bytes : 0));
+}
