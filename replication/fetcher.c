@@ -101,6 +101,11 @@ bool fetcher_busy(const struct fetcher *fetcher, uint32_t segment) {
     return fetcher->fetches[segment].state != FETCH_IDLE;
 }
 
+bool fetcher_advancing(const struct fetcher *fetcher, uint32_t segment) {
+    const struct fetch *fetch = &fetcher->fetches[segment];
+    return fetch->state != FETCH_IDLE && (fetch->draft != NULL || fetch->received.position > 0);
+}
+
 uint32_t fetcher_failures(const struct fetcher *fetcher, uint32_t segment) {
     return fetcher->fetches[segment].failures;
 }

@@ -56,14 +56,13 @@ static void on_torn(void *ctx, struct storage *storage) {
     raft_doubt_log(log->raft);
 }
 
-int global_log_open(struct io *io, const struct global_log_options *options, struct peers *peers,
-                    struct global_log **log, struct err *err) {
+int global_log_open(struct io *io, const struct global_log_options *options, struct global_log **log,
+                    struct err *err) {
     static const struct raft_events raft_events = {send_message, persist, apply, save_snapshot,
                                                    load_snapshot};
     static const struct storage_events storage_events = {restore_record, dump_records, on_torn};
     struct global_log *made = NEW(struct global_log);
-    *made =
-        (struct global_log){.io = io, .peers = peers, .self = options->self, .stall_ms = options->stall_ms};
+    *made = (struct global_log){.io = io, .self = options->self, .stall_ms = options->stall_ms};
 
     struct raft_options raft_options = {.self = options->self,
                                         .heartbeat_ms = options->election_ms / 8,
@@ -84,8 +83,9 @@ int global_log_open(struct io *io, const struct global_log_options *options, str
     return 0;
 }
 
-int global_log_start(struct global_log *log, const struct global_log_events *events, void *ctx,
-                     struct err *err) {
+int global_log_start(struct global_log *log, struct peers *peers, const struct global_log_events *events,
+                     void *ctx, struct err *err) {
+    log->peers = peers;
     log->events = *events;
     log->ctx = ctx;
     log->received_ms = log->io->now_ms(log->io);

@@ -22,12 +22,12 @@ struct global_log_events {
     bool (*load_snapshot)(void *ctx, uint64_t index, struct slice snapshot);
 };
 
-/* Blocks while it opens the storage, and fails as storage_open() does. `peers` is borrowed, or NULL. */
-int global_log_open(struct io *io, const struct global_log_options *options, struct peers *peers,
-                    struct global_log **log, struct err *err);
-/* Loads the snapshot. */
-int global_log_start(struct global_log *log, const struct global_log_events *events, void *ctx,
-                     struct err *err);
+/* Blocks while it opens the storage, and fails as storage_open() does. */
+int global_log_open(struct io *io, const struct global_log_options *options, struct global_log **log,
+                    struct err *err);
+/* Loads the snapshot. `peers` is borrowed, or NULL. */
+int global_log_start(struct global_log *log, struct peers *peers, const struct global_log_events *events,
+                     void *ctx, struct err *err);
 /* Frees the storage too. */
 void global_log_free(struct global_log *log);
 

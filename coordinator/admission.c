@@ -1,0 +1,43 @@
+#include "coordinator/admission.h"
+
+#include <stdio.h>
+
+#define ASK_EVERY_MS 30
+
+static void ask(const struct site *site, struct leader *leader, const struct entry *entry) {
+    struct raft_status raft = site_raft(site);
+    if (raft.leader != 0 && site_reaches(site, raft.leader)) {
+        leader_send(leader, raft.leader, entry);
+        return;
+    }
+    /* Nobody tells a node that is no member who leads. */
+    for (size_t i = 0; i < site->peer_count; i++) {
+        leader_send(leader, peers_member_named(site->peers, site->peer_names[i]), entry);
+    }
+}
+
+incarnation_id admission_pursue(struct admission *admission, const struct site *site, struct leader *leader) {
+    const struct ledger_member *self = ledger_member(site->ledger, site->self);
+    if (self != NULL && admission->nonce != 0 && self->nonce == admission->nonce) {
+        *admission = (struct admission){0};
+        if (!self->fenced) return self->incarnation;
+        REACHED(site->io, "a node is fenced before it has seen its admission");
+    }
+    while (admission->nonce == 0) site->io->random(site->io, &admission->nonce, sizeof admission->nonce);
+
+    uint64_t now_ms = site_now_ms(site);
+    incarnation_id latest = self != NULL ? self->incarnation : 0;
+    if (latest == admission->replaces && now_ms < admission->asked_ms + ASK_EVERY_MS) return 0;
+    struct raft_status raft = site_raft(site);
+    if (raft.leader == site->self ? !raft.leading : site_lone(site)) return 0;
+    if (!site_lone(site) && global_log_disk_stalled(site->log)) return 0;
+    admission->replaces = latest;
+    admission->asked_ms = now_ms;
+    struct entry entry = {.kind = self != NULL ? ENTRY_ADMIT : ENTRY_JOIN,
+                          .member = site->self,
+                          .incarnation = latest,
+                          .nonce = admission->nonce};
+    snprintf(entry.name, sizeof entry.name, "%s", site->name);
+    ask(site, leader, &entry);
+    return 0;
+}

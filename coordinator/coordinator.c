@@ -1,0 +1,323 @@
+#include "coordinator/coordinator.h"
+
+#include "base/log.h"
+#include "coordinator/admission.h"
+#include "coordinator/gossip.h"
+#include "coordinator/ledger/apply.h"
+#include "coordinator/ledger/snapshot.h"
+#include "replication/donor.h"
+#include "replication/replica.h"
+
+#include <inttypes.h>
+
+/* Enough for a local transaction of several rounds, and for the one that its connection sends next. */
+#define PASSES_PER_TURN 8
+
+struct coordinator {
+    struct site site;
+    step_run_fn *run_step;
+    struct channels *channels;
+    struct front *front;
+
+    /* With a store. */
+    struct replication_context replication;
+    struct replica *replica;
+    struct donor *donor;
+    struct leader *leader;
+    struct owner *owner;
+    struct gossip *gossip;
+    struct admission admission;
+    uint64_t layout_version;
+    member_id known_leader;
+    bool log_has_news; /* A Raft message has come since the ledger was last brought up to date. */
+    bool broken;       /* An entry could not be applied, so none after it may be. */
+};
+
+static bool admitted(const struct coordinator *coordinator) {
+    return coordinator->site.incarnation != 0;
+}
+
+static int on_channel_message(struct coordinator *coordinator, incarnation_id from, struct unpacker *in,
+                              struct err *err) {
+    enum channel_message kind = unpack_below(in, CHANNEL_MESSAGE_KINDS);
+    if (kind == CHANNEL_REQUEST) {
+        struct request request = request_decode(in);
+        if (!in->failed) return owner_request(coordinator->owner, from, &request, err);
+    } else if (kind == CHANNEL_REPLY) {
+        struct reply reply = reply_decode(in);
+        if (!in->failed) return front_reply(coordinator->front, from, &reply, err);
+    } else if (kind == CHANNEL_ROLLBACK) {
+        owner_rollback(coordinator->owner, (struct txn_id){from, unpack_uint(in)});
+    } else {
+        owner_unwatch(coordinator->owner, from, unpack_uint(in));
+    }
+    return in->failed ? err_set(err, ERR_CORRUPT, "malformed request or reply") : 0;
+}
+
+static int on_packet(void *ctx, incarnation_id from, struct slice messages, struct err *err) {
+    for (struct unpacker in = unpacker_of(messages); unpack_more(&in);) {
+        if (on_channel_message(ctx, from, &in, err) != 0) return -1;
+    }
+    return 0;
+}
+
+static void on_channel_closed(void *ctx, incarnation_id other) {
+    struct coordinator *coordinator = ctx;
+    owner_front_ended(coordinator->owner, other);
+}
+
+struct coordinator *coordinator_new(const struct site *site, step_run_fn *run_step) {
+    static const struct channels_events events = {on_packet, on_channel_closed};
+    struct coordinator *coordinator = NEW(struct coordinator);
+    coordinator->site = *site;
+    coordinator->run_step = run_step;
+    coordinator->channels = channels_new(&coordinator->site, &events, coordinator);
+    coordinator->front = front_new(&coordinator->site, coordinator->channels);
+    return coordinator;
+}
+
+static void end_incarnation(struct coordinator *coordinator) {
+    REACHED(coordinator->site.io, "a running node learns that it was fenced");
+    log_warning(coordinator->site.io,
+                "this node was fenced, because the leader did not hear from it in time. It drops its memory "
+                "and rejoins. If this recurs, look for pauses, a slow disk or a bad link.");
+    owner_end(coordinator->owner);
+    coordinator->site.incarnation = 0;
+    front_on_own_end(coordinator->front);
+    channels_reset(coordinator->channels);
+}
+
+static void on_accepted(void *ctx, const struct ledger_member *member) {
+    struct coordinator *coordinator = ctx;
+    leader_on_accepted(coordinator->leader, member);
+    front_on_accepted(coordinator->front);
+    if (member->incarnation == coordinator->site.incarnation) owner_on_accepted(coordinator->owner, member);
+}
+
+static void on_decided(void *ctx, struct txn_id id, bool committed) {
+    struct coordinator *coordinator = ctx;
+    if (admitted(coordinator)) owner_on_decided(coordinator->owner, id, committed);
+    front_on_decided(coordinator->front, id, committed);
+}
+
+static void on_fenced(void *ctx, const struct ledger_member *member) {
+    struct coordinator *coordinator = ctx;
+    front_on_fenced(coordinator->front, member);
+    if (member->incarnation == coordinator->site.incarnation) end_incarnation(coordinator);
+}
+
+static void apply_entry(void *ctx, uint64_t index, struct slice bytes) {
+    static const struct ledger_events events = {on_accepted, on_decided, on_fenced};
+    struct coordinator *coordinator = ctx;
+    struct site *site = &coordinator->site;
+    struct entry entry;
+    struct err err;
+    if (coordinator->broken) return;
+    if (entry_decode(bytes, site->ledger->segment_count, &entry, &err) == 0) {
+        ledger_apply(site->ledger, index, &entry, &events, coordinator);
+        return;
+    }
+    coordinator->broken = true;
+    log_error(site->io,
+              "cannot apply entry %" PRIu64 " of the global log: %s. Run the same release on all nodes.",
+              index, err.text);
+    site->io->stop(site->io, 1);
+}
+
+static void save_snapshot(void *ctx, struct buf *out) {
+    struct coordinator *coordinator = ctx;
+    ledger_save(coordinator->site.ledger, out);
+}
+
+static bool load_snapshot(void *ctx, uint64_t index, struct slice snapshot) {
+    struct coordinator *coordinator = ctx;
+    struct site *site = &coordinator->site;
+    struct err err;
+    if (ledger_load(site->ledger, snapshot, &err) != 0) {
+        log_error(site->io,
+                  "cannot load the ledger at entry %" PRIu64 ": %s. Run the same release on all nodes.",
+                  index, err.text);
+        return false;
+    }
+    leader_on_snapshot(coordinator->leader);
+    front_on_snapshot(coordinator->front);
+    if (!admitted(coordinator)) return true;
+    const struct ledger_member *self = ledger_incarnation(site->ledger, site->incarnation);
+    if (member_live(self)) {
+        REACHED(site->io, "a live node skips entries by a snapshot");
+        owner_on_snapshot(coordinator->owner, self);
+    } else {
+        end_incarnation(coordinator);
+    }
+    return true;
+}
+
+/* Only the epoch that our own ledger shows: a node that took records of a later one might still be told that
+ * it owns an earlier one, and overwrite them. */
+static bool accepts_records(void *ctx, uint32_t segment, uint64_t epoch) {
+    const struct site *site = &((struct coordinator *)ctx)->site;
+    const struct ledger_segment *listed = &site->ledger->segments[segment];
+    return listed->epoch == epoch && listed->owner != site->self;
+}
+
+int coordinator_attach(struct coordinator *coordinator, struct global_log *log, uint32_t segment_count,
+                       struct err *err) {
+    static const struct global_log_events events = {apply_entry, save_snapshot, load_snapshot};
+    struct site *site = &coordinator->site;
+    site->log = log;
+    site->storage = global_log_storage(log);
+    site->ledger = ledger_new(segment_count);
+    coordinator->replication = (struct replication_context){.io = site->io,
+                                                            .storage = site->storage,
+                                                            .peers = site->peers,
+                                                            .self = site->self,
+                                                            .segment_count = segment_count,
+                                                            .piece_bytes = site->tuning->piece_bytes,
+                                                            .backlog_bytes = site->tuning->backlog_bytes};
+    coordinator->replica = replica_new(&coordinator->replication, accepts_records, coordinator);
+    coordinator->donor = donor_new(&coordinator->replication);
+    coordinator->leader = leader_new(site);
+    coordinator->owner = owner_new(&(struct owner_links){.site = site,
+                                                         .replication = &coordinator->replication,
+                                                         .channels = coordinator->channels,
+                                                         .leader = coordinator->leader,
+                                                         .fetcher = replica_fetcher(coordinator->replica),
+                                                         .run_step = coordinator->run_step});
+    coordinator->gossip = gossip_new(site, coordinator->owner);
+    site->io->wake(site->io);
+    return global_log_start(log, site->peers, &events, coordinator, err);
+}
+
+void coordinator_free(struct coordinator *coordinator) {
+    if (coordinator->site.ledger != NULL) {
+        gossip_free(coordinator->gossip);
+        owner_free(coordinator->owner);
+        leader_free(coordinator->leader);
+        donor_free(coordinator->donor);
+        replica_free(coordinator->replica);
+        ledger_free(coordinator->site.ledger);
+    }
+    front_free(coordinator->front);
+    channels_free(coordinator->channels);
+    free(coordinator);
+}
+
+const struct site *coordinator_site(const struct coordinator *coordinator) {
+    return &coordinator->site;
+}
+
+struct front *coordinator_front(const struct coordinator *coordinator) {
+    return coordinator->front;
+}
+
+const struct owner *coordinator_owner(const struct coordinator *coordinator) {
+    return coordinator->owner;
+}
+
+struct gossip *coordinator_gossip(const struct coordinator *coordinator) {
+    return coordinator->gossip;
+}
+
+/* Applies what is committed, and acts on it. */
+static void follow_log(struct coordinator *coordinator) {
+    struct site *site = &coordinator->site;
+    coordinator->log_has_news = false;
+    global_log_flush(site->log);
+    if (!admitted(coordinator)) {
+        site->incarnation = admission_pursue(&coordinator->admission, site, coordinator->leader);
+        if (!admitted(coordinator)) return;
+        log_info(site->io, "serving as incarnation %" PRIu64, site->incarnation);
+        owner_begin(coordinator->owner);
+    }
+    if (coordinator->layout_version == site->ledger->layout_version) return;
+    coordinator->layout_version = site->ledger->layout_version;
+    channels_close_ended(coordinator->channels);
+    owner_follow_ledger(coordinator->owner);
+}
+
+int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t kind, struct slice body,
+                        struct err *err) {
+    if (coordinator->site.ledger == NULL) return 0;
+    if (kind == MESSAGE_RAFT) {
+        coordinator->log_has_news = true;
+        return global_log_receive(coordinator->site.log, from, body, err);
+    }
+    /* The sender may act on an entry that has only just reached us. */
+    if (coordinator->log_has_news) follow_log(coordinator);
+    switch (kind) {
+    case MESSAGE_APPEND:
+        return replica_receive(coordinator->replica, from, body, err);
+    case MESSAGE_ACK:
+        return admitted(coordinator) ? owner_receive_acks(coordinator->owner, from, body, err) : 0;
+    case MESSAGE_FETCH:
+        return donor_receive(coordinator->donor, owner_shipper(coordinator->owner), from, body, err);
+    case MESSAGE_FETCH_REPLY:
+        return fetcher_receive(replica_fetcher(coordinator->replica), from, body, err);
+    case MESSAGE_PROPOSAL:
+        return leader_receive(coordinator->leader, from, body, err);
+    case MESSAGE_CHANNEL:
+        return channels_receive(coordinator->channels, from, body, err);
+    case MESSAGE_GOSSIP:
+        return gossip_receive(coordinator->gossip, from, body, err);
+    default:
+        return err_set(err, ERR_VERSION, "unknown kind of message, %u", kind);
+    }
+}
+
+void coordinator_on_route(struct coordinator *coordinator, member_id member) {
+    if (coordinator->site.ledger == NULL) return;
+    raft_reconnected(global_log_raft(coordinator->site.log), member);
+    fetcher_on_route(replica_fetcher(coordinator->replica), member);
+    channels_on_route(coordinator->channels, member);
+    if (admitted(coordinator)) owner_on_route(coordinator->owner, member);
+}
+
+static void log_new_leader(struct coordinator *coordinator) {
+    const struct site *site = &coordinator->site;
+    struct raft_status raft = site_raft(site);
+    if (raft.leader == coordinator->known_leader || ledger_member(site->ledger, raft.leader) == NULL) return;
+    coordinator->known_leader = raft.leader;
+    log_info(site->io, "%s leads the global log, in term %" PRIu64, ledger_name(site->ledger, raft.leader),
+             raft.term);
+}
+
+void coordinator_tick(struct coordinator *coordinator) {
+    struct site *site = &coordinator->site;
+    if (site->ledger != NULL) {
+        storage_tick(site->storage);
+        global_log_tick(site->log);
+        follow_log(coordinator);
+        leader_tick(coordinator->leader);
+        if (admitted(coordinator)) owner_tick(coordinator->owner);
+        channels_tick(coordinator->channels);
+        gossip_tick(coordinator->gossip);
+        if (!site_lone(site)) log_new_leader(coordinator);
+    }
+    front_tick(coordinator->front);
+}
+
+static bool run_pass(struct coordinator *coordinator) {
+    bool worked = admitted(coordinator) && owner_run(coordinator->owner);
+    worked |= front_run(coordinator->front);
+    worked |= channels_deliver_own(coordinator->channels);
+    return worked;
+}
+
+void coordinator_turn(struct coordinator *coordinator) {
+    struct site *site = &coordinator->site;
+    if (site->ledger != NULL) follow_log(coordinator);
+    for (size_t pass = 0; pass < PASSES_PER_TURN && run_pass(coordinator); pass++) continue;
+    if (site->ledger == NULL) return;
+
+    if (admitted(coordinator)) owner_flush(coordinator->owner);
+    fetcher_run(replica_fetcher(coordinator->replica));
+    replica_flush(coordinator->replica);
+    leader_flush(coordinator->leader);
+    follow_log(coordinator);
+    channels_flush(coordinator->channels);
+    storage_flush(site->storage);
+}
+
+bool coordinator_has_work(const struct coordinator *coordinator) {
+    return front_has_work(coordinator->front) || channels_have_work(coordinator->channels);
+}

@@ -1,0 +1,137 @@
+/* attempt.c: sends a transaction's rounds to its owners, and starts over when an attempt has failed. */
+#include "coordinator/front/state.h"
+
+#define BACKOFF_MAX_MS 40
+/* An attempt that started with less time left would end as unknown where it could have been unavailable. */
+#define ATTEMPT_MIN_MS 150
+/* An owner gives up this long before the front, so that its refusal arrives in time. */
+#define REFUSAL_LEAD_MS 250
+#define BYTES_PER_EXTRA_MS (8 * KIB)
+
+void txn_enter(struct txn *txn, enum txn_state state) {
+    struct front *front = txn->front;
+    txn->state = state;
+    list_remove(&txn->queue_link);
+    if (state == TXN_IDLE) list_remove(&txn->link);
+    if (state == TXN_BACKING_OFF) list_push(&front->backing_off, &txn->queue_link);
+    if (state == TXN_STARTING || state == TXN_PLANNING || state == TXN_ENDING) {
+        list_push(&front->runnable, &txn->queue_link);
+    }
+}
+
+void attempt_drop(struct txn *txn, bool roll_back) {
+    for (size_t i = 0; i < txn->part_count; i++) {
+        struct part *part = &txn->parts.items[i];
+        buf_clear(&part->steps);
+        if (!roll_back || !part->visited || txn->id.front != txn->front->site->incarnation) continue;
+        struct buf *out = channels_to(txn->front->channels, part->owner);
+        pack_uint(out, CHANNEL_ROLLBACK);
+        pack_uint(out, txn->id.number);
+    }
+    idmap_remove(&txn->front->attempts, 0, txn->id.number);
+    txn->id = (struct txn_id){0};
+    txn->part_count = 0;
+}
+
+static void set_why(struct txn *txn, struct slice why) {
+    size_t len = min_u64(why.len, sizeof txn->why - 1);
+    if (len > 0) memmove(txn->why, why.data, len);
+    txn->why[len] = '\0';
+}
+
+void txn_end(struct txn *txn, enum txn_outcome outcome, struct slice why) {
+    attempt_drop(txn, outcome != TXN_COMMITTED);
+    txn->outcome = outcome;
+    set_why(txn, why);
+    txn_enter(txn, TXN_ENDING);
+}
+
+void attempt_retry(struct txn *txn, bool at_once, struct slice why) {
+    uint64_t now_ms = site_now_ms(txn->front->site);
+    if (now_ms + ATTEMPT_MIN_MS > txn->deadline_ms) {
+        txn_end(txn, TXN_UNAVAILABLE, why);
+        return;
+    }
+    attempt_drop(txn, true);
+    set_why(txn, why);
+    txn->front->totals.retries++;
+    if (!at_once) txn->backoff_ms = min_u64(2 * txn->backoff_ms + 1, BACKOFF_MAX_MS);
+    txn->retry_ms = now_ms + txn->backoff_ms;
+    txn_enter(txn, at_once ? TXN_STARTING : TXN_BACKING_OFF);
+}
+
+void attempt_begin(struct txn *txn) {
+    struct front *front = txn->front;
+    if (front->site->incarnation == 0) {
+        attempt_retry(txn, false,
+                      front->site->ledger == NULL
+                          ? SLICE("the cluster's founders have not all started yet")
+                          : SLICE("this node is not in touch with a majority of the nodes"));
+        return;
+    }
+    txn->id = (struct txn_id){front->site->incarnation, ++front->last_number};
+    idmap_put(&front->attempts, 0, txn->id.number, txn);
+    txn->round = 0;
+    txn->planned_all = txn->writes = txn->needs_locks = txn->decided = txn->may_miss_decision = false;
+    txn->unroutable = NULL;
+    txn->results.count = txn->result_bytes.len = txn->newly_watched.count = 0;
+    attempt_continue(txn);
+}
+
+static size_t planned_bytes(const struct txn *txn) {
+    size_t bytes = 0;
+    for (size_t i = 0; i < txn->part_count; i++) bytes += txn->parts.items[i].steps.len;
+    return bytes;
+}
+
+static void send_round(struct txn *txn, enum request_end end, enum txn_state state) {
+    struct front *front = txn->front;
+    uint64_t now_ms = site_now_ms(front->site), extra_ms = planned_bytes(txn) / BYTES_PER_EXTRA_MS;
+    if (!txn->size_allowed_for) txn->deadline_ms += extra_ms;
+    txn->size_allowed_for |= extra_ms > 0;
+
+    front->scratch.len = 0;
+    for (size_t i = 0; end == END_PREPARE && i < txn->part_count; i++) {
+        pack_uint(&front->scratch, txn->parts.items[i].owner);
+    }
+    struct request request = {
+        .number = txn->id.number,
+        .age = txn->age,
+        .watcher = txn->watcher,
+        .wait_ms = txn->deadline_ms - min_u64(txn->deadline_ms, now_ms + REFUSAL_LEAD_MS),
+        .result_limit_bytes = txn->result_limit_bytes,
+        .end = end,
+        .participants = buf_slice(&front->scratch),
+    };
+    for (size_t i = 0; i < txn->part_count; i++) {
+        struct part *part = &txn->parts.items[i];
+        if (end == END_NONE && part->steps.len == 0) continue;
+        request.first_step = part->steps_sent;
+        request.steps = buf_slice(&part->steps);
+        request_encode(channels_to(front->channels, part->owner), &request);
+        buf_clear(&part->steps);
+        part->steps_sent += part->numbers.count;
+        part->visited = part->reply_due = true;
+    }
+    txn_enter(txn, state);
+}
+
+void attempt_continue(struct txn *txn) {
+    if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
+    while (!txn->planned_all && planned_bytes(txn) == 0 && txn->unroutable == NULL) {
+        txn->planned_all = txn->program.plan(txn->ctx, txn, txn->round++);
+    }
+    if (txn->unroutable != NULL) {
+        attempt_retry(txn, false, slice_of(txn->unroutable));
+    } else if (txn->part_count == 0) {
+        txn_end(txn, TXN_COMMITTED, SLICE(""));
+    } else if (!txn->needs_locks || (txn->planned_all && txn->part_count == 1)) {
+        send_round(txn, END_COMMIT, TXN_COMMITTING);
+    } else if (txn->planned_all && txn->writes) {
+        send_round(txn, END_PREPARE, TXN_VOTING);
+    } else if (planned_bytes(txn) > 0) {
+        send_round(txn, END_NONE, TXN_WORKING);
+    } else {
+        send_round(txn, END_COMMIT, TXN_COMMITTING); /* Rule M8. */
+    }
+}

@@ -1,0 +1,104 @@
+/* state.h: the front's insides, shared by the files of this folder.
+ *
+ * N1. An attempt is repeated only if it surely has not committed, and never will (rule F5).
+ * N2. A program learns results only when all that it read and wrote is committed, except between its rounds.
+ */
+#pragma once
+
+#include "base/check.h"
+#include "coordinator/front/front.h"
+#include "partition/segment.h"
+
+#define TXN_WHY_BYTES 160
+
+enum txn_state {
+    TXN_IDLE,
+    TXN_STARTING, /* Runnable: an attempt begins. */
+    TXN_BACKING_OFF,
+    TXN_WORKING,    /* A round is out that commits nothing. */
+    TXN_PLANNING,   /* Runnable: that round is answered. */
+    TXN_COMMITTING, /* Each owner ends it alone. Only with one owner may it write. */
+    TXN_VOTING,
+    TXN_ENDING, /* Runnable: the program is told the outcome. */
+};
+
+/* An attempt's dealings with one owner. */
+struct part {
+    incarnation_id owner;
+    bool visited; /* It was sent a request, and has not refused. */
+    bool reply_due;
+    uint64_t csn; /* Still to be committed there, or 0. */
+    uint64_t steps_sent;
+    struct buf steps;      /* Of the round being planned. */
+    VEC(uint32_t) numbers; /* Of the latest round's steps. */
+};
+
+struct result {
+    size_t at, len;
+};
+
+struct txn {
+    struct front *front;
+    struct txn_program program;
+    void *ctx;
+    enum txn_state state;
+    struct list link, queue_link;
+
+    size_t result_limit_bytes;
+    struct age age;
+    uint64_t deadline_ms, retry_ms, backoff_ms;
+    bool size_allowed_for;
+    enum txn_outcome outcome;
+    char why[TXN_WHY_BYTES]; /* Of the latest failure. */
+
+    /* The attempt. */
+    struct txn_id id;
+    uint32_t round;
+    bool planned_all, writes;
+    bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
+    const char *unroutable; /* Why a step has no owner to go to. */
+    bool decided, may_miss_decision;
+    size_t part_count; /* The parts after these are kept for their memory. */
+    VEC(struct part) parts;
+    VEC(struct result) results;
+    struct buf result_bytes;
+
+    /* The watch. */
+    uint64_t watcher;
+    VEC(incarnation_id) watched_at;
+    struct idmap watched; /* By hash. */
+    VEC(uint64_t) newly_watched;
+};
+
+struct front {
+    const struct site *site;
+    struct channels *channels;
+    struct hash_secret secret;
+    uint64_t last_number;
+    struct idmap attempts; /* By number. */
+    struct list open;      /* Every txn that is not idle. */
+    struct list runnable, backing_off, committing;
+    bool commits_advanced;
+    uint64_t layout_version;
+    struct txn *finishing;
+    struct buf scratch;
+    struct front_stats totals;
+};
+
+static inline struct txn *txn_queued_at(struct list *link) {
+    return CONTAINER_OF(link, struct txn, queue_link);
+}
+
+/* attempt.c */
+void txn_enter(struct txn *txn, enum txn_state state);
+void attempt_begin(struct txn *txn);
+/* Plans and sends the next round. */
+void attempt_continue(struct txn *txn);
+/* Forgets the attempt. With `roll_back` its owners are told to give it up. */
+void attempt_drop(struct txn *txn, bool roll_back);
+void attempt_retry(struct txn *txn, bool at_once, struct slice why);
+void txn_end(struct txn *txn, enum txn_outcome outcome, struct slice why);
+
+/* outcome.c: goes on if nothing more is awaited. */
+void outcome_review(struct txn *txn);
+void outcome_time_out(struct txn *txn);

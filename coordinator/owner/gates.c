@@ -1,0 +1,78 @@
+/* gates.c: what must hold before a request may touch its segments. */
+#include "coordinator/owner/visit.h"
+
+struct verdict {
+    enum reply_status refusal; /* REPLY_DONE for none. */
+    const char *why;
+    enum obstacle obstacle;
+};
+
+static struct verdict refuse(enum reply_status status, const char *why) {
+    return (struct verdict){.refusal = status, .why = why};
+}
+
+static struct verdict wait_for(enum obstacle obstacle) {
+    return (struct verdict){.obstacle = obstacle};
+}
+
+static struct verdict judge_write(const struct owner *owner, uint32_t segment) {
+    const struct site *site = owner->site;
+    enum quorum_state quorum = shipper_quorum(owner->shipper, segment);
+    if (quorum == QUORUM_FULL) {
+        return refuse(REPLY_NO_SPACE, "the disks of the key's replicas are nearly full; free some space");
+    }
+    if (!storage_has_room(site->storage)) {
+        /* In a cluster the segment soon moves to a replica with space. */
+        return site_lone(site) ? refuse(REPLY_NO_SPACE, "the disk is nearly full; free some space")
+                               : wait_for(OBSTACLE_SPACE);
+    }
+    if (quorum == QUORUM_BEHIND) return wait_for(OBSTACLE_QUORUM);
+    return wait_for(storage_congested(site->storage) ? OBSTACLE_DISK : OBSTACLE_NONE);
+}
+
+static struct verdict judge(struct owner *owner, const struct visit *visit, const struct decoded_step *step) {
+    enum holding_state state = owner->holdings[step->segment].state;
+    if (state == HOLDING_READY) {
+        return !visit->admitted && step_writes(step->kind) ? judge_write(owner, step->segment)
+                                                           : wait_for(OBSTACLE_NONE);
+    }
+    if (state == HOLDING_NONE || state == HOLDING_RELEASED) {
+        return refuse(REPLY_MOVED, "the key's segment is moving to another node");
+    }
+    if (state == HOLDING_DRAINING) {
+        return wait_for(visit->admitted || visit->steps_done > 0 ? OBSTACLE_NONE : OBSTACLE_MOVE);
+    }
+    loader_demand(owner, step->segment);
+    if (loader_hopeless(owner, step->segment)) {
+        return refuse(REPLY_DAMAGED, "no node has an intact copy of the key's segment; see the server's log");
+    }
+    bool stuck = state == HOLDING_FETCHING ? fetcher_failures(owner->links.fetcher, step->segment) > 0 &&
+                                                 !fetcher_advancing(owner->links.fetcher, step->segment)
+                                           : owner->holdings[step->segment].retry_ms > 0;
+    return wait_for(stuck ? OBSTACLE_DONOR : OBSTACLE_RECOVERY);
+}
+
+bool gates_pass(struct owner *owner, struct visit *visit) {
+    enum obstacle obstacle = OBSTACLE_NONE;
+    /* Every step is judged, so that all the segments that it needs are recovered at once. */
+    for (size_t i = 0; i < visit->decoded.steps.count; i++) {
+        struct verdict verdict = judge(owner, visit, &visit->decoded.steps.items[i]);
+        if (verdict.refusal != REPLY_DONE) {
+            visit_refuse(owner, visit, verdict.refusal, verdict.why);
+            return false;
+        }
+        if (verdict.obstacle != OBSTACLE_NONE && (obstacle == OBSTACLE_NONE || verdict.obstacle < obstacle)) {
+            obstacle = verdict.obstacle;
+        }
+    }
+    /* Writes need it too, because any of them may turn out to change nothing (rule T2). */
+    if (!site_lone(owner->site) && !reporter_has_lease(owner->reporter, site_now_ms(owner->site))) {
+        obstacle = OBSTACLE_LEASE;
+    }
+    if (obstacle != OBSTACLE_NONE) {
+        visit_wait(owner, visit, VISIT_PARKED, obstacle);
+        return false;
+    }
+    visit->admitted = true;
+    return true;
+}

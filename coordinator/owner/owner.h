@@ -1,0 +1,74 @@
+/* owner.h: this node as the owner of segments: it recovers them, runs fronts' steps on them, checkpoints
+ * them, and hands them on. It lasts through incarnations, and holds nothing between two. */
+#pragma once
+
+#include "coordinator/channels.h"
+#include "coordinator/leader.h"
+#include "coordinator/request.h"
+#include "partition/step.h"
+#include "replication/fetcher.h"
+
+struct owner;
+
+/* All borrowed. */
+struct owner_links {
+    const struct site *site;
+    const struct replication_context *replication;
+    struct channels *channels;
+    struct leader *leader;
+    struct fetcher *fetcher;
+    step_run_fn *run_step;
+};
+
+struct owner *owner_new(const struct owner_links *links);
+/* After the io has halted. */
+void owner_free(struct owner *owner);
+
+/* The site has a new incarnation. */
+void owner_begin(struct owner *owner);
+/* It was fenced: drops all memory. */
+void owner_end(struct owner *owner);
+/* NULL between incarnations. */
+struct shipper *owner_shipper(const struct owner *owner);
+
+/* The calls from here to owner_flush() need an incarnation. */
+
+/* ERR_CORRUPT: malformed steps. */
+int owner_request(struct owner *owner, incarnation_id front, const struct request *request, struct err *err);
+void owner_rollback(struct owner *owner, struct txn_id id);
+void owner_unwatch(struct owner *owner, incarnation_id front, uint64_t watcher);
+void owner_front_ended(struct owner *owner, incarnation_id front);
+
+void owner_on_accepted(struct owner *owner, const struct ledger_member *self);
+void owner_on_decided(struct owner *owner, struct txn_id id, bool committed);
+/* The ledger was replaced: finds out what was decided meanwhile (rule M6). */
+void owner_on_snapshot(struct owner *owner, const struct ledger_member *self);
+/* Takes up the segments that the ledger has given this node, and drops the others. */
+void owner_follow_ledger(struct owner *owner);
+int owner_receive_acks(struct owner *owner, member_id from, struct slice body, struct err *err);
+void owner_on_route(struct owner *owner, member_id member);
+
+void owner_tick(struct owner *owner);
+/* Carries on whatever had to wait. Returns whether it did anything, which may have made more work. */
+bool owner_run(struct owner *owner);
+/* Once a turn, after that: ships the new records, and reports. */
+void owner_flush(struct owner *owner);
+
+enum segment_condition {
+    SEGMENT_COLD,
+    SEGMENT_RECOVERING,
+    SEGMENT_DAMAGED, /* No replica has a usable copy. */
+    SEGMENT_SHORT,   /* Ready, but a replica is away or behind. */
+    SEGMENT_SOUND,
+    SEGMENT_CONDITIONS,
+};
+enum segment_condition owner_condition(const struct owner *owner, uint32_t segment);
+/* Adds those of the segments in memory, by database. */
+void owner_add_counts(const struct owner *owner, uint64_t *keys, uint64_t *expiring);
+
+struct owner_stats {
+    size_t locks, watches, open_transactions;
+    uint64_t uncommitted;
+    uint64_t precommits, aborts, checkpoints, recoveries, expired_keys; /* Since the process started. */
+};
+struct owner_stats owner_stats(const struct owner *owner);

@@ -1,0 +1,95 @@
+/* placement.c: hands segments back to their homes (rule R1), and replaces lost replicas (rule R2). */
+#include "coordinator/owner/state.h"
+
+#define DRAINING_MAX 8
+/* A lock holder may wait, through other nodes, for a transaction that the drain keeps out. */
+#define DRAIN_MS 100
+#define DRAIN_AGAIN_AFTER_MS 500
+
+static void note_liveness(struct owner *owner, uint64_t now_ms) {
+    const struct ledger *ledger = owner->site->ledger;
+    while (owner->liveness.count < ledger->member_count) *VEC_PUSH(&owner->liveness) = (struct liveness){0};
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        const struct ledger_member *member = &ledger->members[i];
+        struct liveness *known = &owner->liveness.items[i];
+        bool present = member_live(member) && site_reaches(owner->site, member->id);
+        if (present && known->member == member->id && known->incarnation == member->incarnation) continue;
+        *known = (struct liveness){member->id, member->incarnation, now_ms};
+    }
+}
+
+/* Whether the member could own the segment, and has been back for long enough not to be flapping. */
+static bool fit_to_own(const struct owner *owner, uint32_t segment, member_id id, uint64_t now_ms) {
+    const struct site *site = owner->site;
+    const struct ledger_member *member = ledger_member(site->ledger, id);
+    if (id == site->self || !member_live(member) || member->successor != 0) return false;
+    uint64_t since_ms = owner->liveness.items[member - site->ledger->members].since_ms;
+    return now_ms > since_ms + site->tuning->return_after_ms &&
+           shipper_has_room(owner->shipper, segment, id) && shipper_in_step(owner->shipper, segment, id);
+}
+
+static member_id choose_heir(const struct owner *owner, uint32_t segment, uint64_t now_ms) {
+    const struct replica_set *replicas = &owner->site->ledger->segments[segment].replicas;
+    size_t candidates = storage_has_room(owner->site->storage) ? 1 : replicas->count;
+    for (size_t i = 0; i < candidates; i++) {
+        if (fit_to_own(owner, segment, replicas->members[i], now_ms)) return replicas->members[i];
+    }
+    return 0;
+}
+
+/* Returns whether a change of replicas is on its way to the ledger. */
+static bool replace_lost_replica(struct owner *owner, uint32_t segment) {
+    const struct ledger *ledger = owner->site->ledger;
+    const struct replica_set *replicas = &ledger->segments[segment].replicas;
+    const struct replica_set *shipped = shipper_replicas(owner->shipper, segment);
+    if (memcmp(replicas->members, shipped->members, replicas->count * sizeof *replicas->members) != 0)
+        return true;
+    for (size_t i = 0; i < replicas->count; i++) {
+        const struct ledger_member *member = ledger_member(ledger, replicas->members[i]);
+        if (member == NULL || member->successor == 0 || member->id == owner->site->self) continue;
+        if (replica_set_has(replicas, member->successor)) continue;
+        shipper_set_learner(owner->shipper, segment, member->successor);
+        return reporter_replace(owner->reporter, segment, member->id, member->successor);
+    }
+    shipper_set_learner(owner->shipper, segment, 0);
+    return false;
+}
+
+void placement_review(struct owner *owner) {
+    uint64_t now_ms = site_now_ms(owner->site);
+    note_liveness(owner, now_ms);
+    for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
+        struct holding *holding = &owner->holdings[i];
+        if (holding->state != HOLDING_READY || replace_lost_replica(owner, i)) continue;
+        if (owner->draining == DRAINING_MAX || now_ms < holding->retry_ms) continue;
+        holding->heir = choose_heir(owner, i, now_ms);
+        if (holding->heir == 0) continue;
+        holding->drain_until_ms = now_ms + DRAIN_MS;
+        holding_move(owner, i, HOLDING_DRAINING);
+    }
+}
+
+static bool drained(const struct owner *owner, uint32_t segment) {
+    return !locks_segment_in_use(owner->locks, segment) &&
+           owner->site->ledger->segments[segment].committed.position ==
+               shipper_last(owner->shipper, segment).position;
+}
+
+void placement_run(struct owner *owner) {
+    for (uint32_t i = 0; owner->draining > 0 && i < owner->site->ledger->segment_count; i++) {
+        struct holding *holding = &owner->holdings[i];
+        if (holding->state != HOLDING_DRAINING) continue;
+        if (drained(owner, i)) {
+            REACHED(owner->site->io, "an owner releases a segment");
+            holding_move(owner, i, HOLDING_RELEASED);
+            reporter_add_item(
+                owner->reporter,
+                &(struct report_item){.kind = ITEM_RELEASE, .segment = i, .successor = holding->heir});
+            reporter_close(owner->reporter, (struct txn_id){0});
+        } else if (site_now_ms(owner->site) >= holding->drain_until_ms) {
+            REACHED(owner->site->io, "an owner gives up draining a busy segment");
+            holding->retry_ms = holding->drain_until_ms + DRAIN_AGAIN_AFTER_MS;
+            holding_move(owner, i, HOLDING_READY);
+        }
+    }
+}

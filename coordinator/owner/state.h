@@ -1,0 +1,107 @@
+/* state.h: the owner's insides, shared by the files of this folder. */
+#pragma once
+
+#include "base/check.h"
+#include "coordinator/owner/owner.h"
+#include "coordinator/owner/reporter.h"
+#include "partition/marks.h"
+#include "partition/watches.h"
+
+enum holding_state {
+    HOLDING_NONE,
+    HOLDING_COLD,
+    HOLDING_FETCHING, /* The local copy lacks the committed record, or is damaged. */
+    HOLDING_LOADING,
+    HOLDING_READY,
+    HOLDING_DRAINING, /* It admits no new transaction, so that it can be released (rule R1). */
+    HOLDING_RELEASED,
+    HOLDING_STATES,
+};
+
+/* What this node has of one segment. */
+struct holding {
+    enum holding_state state;
+    uint64_t epoch;
+    struct segment *segment;                  /* While ready or draining. */
+    uint64_t last_csn, flush_csn, imaged_csn; /* Of its latest change, flush, and change in an image. */
+
+    bool demanded;   /* A request waits for it. */
+    bool complained; /* Its failure to recover has been logged. */
+    uint64_t retry_ms;
+
+    member_id heir; /* While draining. */
+    uint64_t drain_until_ms;
+
+    uint64_t images_begun, images_ended; /* Numbers of this holding's checkpoints. */
+    uint64_t image_wanted, image_made;
+};
+
+struct liveness {
+    member_id member;
+    incarnation_id incarnation;
+    uint64_t since_ms;
+};
+
+struct owner {
+    const struct site *site;
+    struct owner_links links;
+    struct hash_secret secret;
+    struct owner_stats totals;
+    struct holding *holdings;
+    struct list loads; /* They outlast an incarnation, because a worker has them. */
+    struct list spare_visits;
+    size_t spare_visit_count;
+    struct changes *expiry_changes;
+    struct buf scratch;
+
+    /* All below belongs to one incarnation. */
+    struct shipper *shipper;
+    struct reporter *reporter;
+    struct locks *locks;
+    struct watches *watches;
+    struct marks *marks;
+    uint64_t layout_version;
+
+    struct idmap visits_by_id;
+    struct list visits;
+    struct list runnable, parked, prepared; /* The last in the order of their votes. */
+    bool stirred;                           /* Something that parked visits wait for may have come. */
+    bool stir_next_turn;
+
+    bool loads_due;
+    uint64_t recovery_began_ms;
+    uint32_t recovered;
+    struct list checkpoints;
+    bool checkpoints_due;
+    uint64_t checkpoint_retry_ms;
+    size_t draining;
+    VEC(struct liveness) liveness;
+    uint64_t next_review_ms;
+    uint32_t sweep_cursor;
+};
+
+static inline bool holding_in_memory(const struct holding *holding) {
+    return holding->state == HOLDING_READY || holding->state == HOLDING_DRAINING;
+}
+
+/* holding.c */
+void holding_move(struct owner *owner, uint32_t segment, enum holding_state state);
+
+/* loader.c */
+void loader_demand(struct owner *owner, uint32_t segment);
+bool loader_hopeless(const struct owner *owner, uint32_t segment);
+void loader_run(struct owner *owner);
+void loader_free(struct owner *owner);
+
+/* checkpointer.c. Returns the number that `image_made` reaches when an image taken after this call is in. */
+uint64_t checkpointer_request(struct owner *owner, uint32_t segment);
+void checkpointer_cancel(struct owner *owner, uint32_t segment);
+void checkpointer_run(struct owner *owner);
+
+/* placement.c */
+void placement_review(struct owner *owner);
+void placement_run(struct owner *owner);
+
+/* expiry.c. The key must be free of other transactions' locks. */
+void expiry_delete(struct owner *owner, uint32_t segment, uint8_t db, struct slice name, uint64_t hash);
+void expiry_sweep(struct owner *owner);

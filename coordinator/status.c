@@ -1,0 +1,143 @@
+#include "coordinator/status.h"
+
+#include "base/json.h"
+#include "coordinator/voters.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+/* Adds a sentence to a list of JSON strings. */
+__attribute__((format(printf, 2, 3))) static void add_problem(struct buf *problems, const char *format, ...) {
+    char text[256];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text, sizeof text, format, args);
+    va_end(args);
+    if (problems->len > 0) buf_printf(problems, ", ");
+    json_string(problems, slice_of(text));
+}
+
+static bool member_up(const struct site *site, const struct ledger_member *member) {
+    if (!member_live(member)) return false;
+    return member->id == site->self ? site->incarnation != 0 : site_reaches(site, member->id);
+}
+
+static enum segment_condition condition_of(const struct site *site, const struct gossip *gossip,
+                                           uint32_t segment) {
+    const struct ledger_member *owner = ledger_member(site->ledger, site->ledger->segments[segment].owner);
+    const struct news *news = member_up(site, owner) ? gossip_about(gossip, owner) : NULL;
+    return news != NULL ? news->conditions[segment] : SEGMENT_COLD;
+}
+
+static void find_member_problems(const struct site *site, const struct gossip *gossip, struct buf *problems) {
+    for (size_t i = 0; i < site->ledger->member_count; i++) {
+        const struct ledger_member *member = &site->ledger->members[i];
+        const struct news *news = gossip_about(gossip, member);
+        if (member->successor != 0) {
+            add_problem(problems, "%s is a new member, and is still taking over from the old one.",
+                        member->name);
+        } else if (!member_up(site, member)) {
+            add_problem(problems, "%s is down.", member->name);
+        } else if (news == NULL || news->log_behind) {
+            add_problem(problems, "%s is catching up.", member->name);
+        } else if (news->low_on_space) {
+            add_problem(problems, "%s is short of disk space.", member->name);
+        }
+    }
+}
+
+static void find_problems(const struct site *site, struct gossip *gossip, struct buf *problems) {
+    static const char *const texts[SEGMENT_CONDITIONS] = {
+        [SEGMENT_COLD] = "not recovered yet",
+        [SEGMENT_RECOVERING] = "being recovered",
+        [SEGMENT_DAMAGED] = "damaged on every replica",
+        [SEGMENT_SHORT] = "short of a replica that is up and caught up",
+    };
+    gossip_refresh(gossip);
+    if (site_raft(site).leader == 0) add_problem(problems, "There is no leader: a majority must be up.");
+    if (ledger_member(site->ledger, site->self) == NULL) add_problem(problems, "%s is joining.", site->name);
+    find_member_problems(site, gossip, problems);
+    if (!voters_in_place(site)) add_problem(problems, "The set of voters is being changed.");
+
+    uint32_t counts[SEGMENT_CONDITIONS] = {0};
+    for (uint32_t i = 0; i < site->ledger->segment_count; i++) counts[condition_of(site, gossip, i)]++;
+    for (size_t i = 0; i < SEGMENT_CONDITIONS; i++) {
+        if (texts[i] == NULL || counts[i] == 0) continue;
+        add_problem(problems, "%u %s %s.", counts[i], counts[i] == 1 ? "segment is" : "segments are",
+                    texts[i]);
+    }
+}
+
+bool status_healthy(const struct site *site, struct gossip *gossip) {
+    struct buf problems = {0};
+    find_problems(site, gossip, &problems);
+    bool healthy = problems.len == 0;
+    buf_free(&problems);
+    return healthy;
+}
+
+static void write_name(const struct ledger *ledger, member_id id, struct buf *out) {
+    const struct ledger_member *member = ledger_member(ledger, id);
+    if (member != NULL) {
+        json_string(out, slice_of(member->name));
+    } else {
+        buf_printf(out, "null");
+    }
+}
+
+static void write_node(const char *name, bool up, bool first, struct buf *out) {
+    buf_printf(out, "%s{\"name\": ", first ? "" : ", ");
+    json_string(out, slice_of(name));
+    buf_printf(out, ", \"state\": \"%s\"}", up ? "up" : "down");
+}
+
+static void write_segment(const struct site *site, const struct gossip *gossip, uint32_t id,
+                          struct buf *out) {
+    static const char *const states[SEGMENT_CONDITIONS] = {
+        [SEGMENT_COLD] = "cold",   [SEGMENT_RECOVERING] = "recovering", [SEGMENT_DAMAGED] = "recovering",
+        [SEGMENT_SHORT] = "ready", [SEGMENT_SOUND] = "ready",
+    };
+    const struct ledger_segment *segment = &site->ledger->segments[id];
+    buf_printf(out, "%s{\"id\": %u, \"owner\": ", id == 0 ? "" : ", ", id);
+    write_name(site->ledger, segment->owner, out);
+    buf_printf(out, ", \"replicas\": [");
+    for (size_t i = 0; i < segment->replicas.count; i++) {
+        if (i > 0) buf_printf(out, ", ");
+        write_name(site->ledger, segment->replicas.members[i], out);
+    }
+    buf_printf(out, "], \"epoch\": %" PRIu64 ", \"committed\": %" PRIu64 ", \"state\": \"%s\"}",
+               segment->epoch, segment->committed.position, states[condition_of(site, gossip, id)]);
+}
+
+void status_write(const struct site *site, struct gossip *gossip, struct buf *out) {
+    const struct ledger *ledger = site->ledger;
+    struct buf problems = {0};
+    find_problems(site, gossip, &problems);
+    buf_printf(out, "{\"healthy\": %s, \"problems\": [", problems.len == 0 ? "true" : "false");
+    buf_add_slice(out, buf_slice(&problems));
+    buf_free(&problems);
+    buf_printf(out, "], \"leader\": ");
+    write_name(ledger, site_raft(site).leader, out);
+    buf_printf(out, ", \"nodes\": [");
+    size_t listed = 0;
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        const struct ledger_member *member = &ledger->members[i];
+        if (member->successor == 0) write_node(member->name, member_up(site, member), listed++ == 0, out);
+    }
+    buf_printf(out, "], \"segments\": [");
+    for (uint32_t i = 0; i < ledger->segment_count; i++) write_segment(site, gossip, i, out);
+    buf_printf(out, "]}");
+}
+
+void status_write_unfounded(const struct site *site, const char *problem, struct buf *out) {
+    buf_printf(out, "{\"healthy\": false, \"problems\": [");
+    json_string(out, slice_of(problem));
+    buf_printf(out, "], \"leader\": null, \"nodes\": [");
+    write_node(site->name, true, true, out);
+    for (size_t i = 0; i < site->peer_count; i++) {
+        member_id member = peers_member_named(site->peers, site->peer_names[i]);
+        write_node(site->peer_names[i], member != 0 && site_reaches(site, member), false, out);
+    }
+    buf_printf(out, "], \"segments\": []}");
+}

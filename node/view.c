@@ -1,0 +1,94 @@
+#include "node/view.h"
+
+#include "coordinator/status.h"
+
+#include <inttypes.h>
+
+static const struct site *site_of(const struct view *view) {
+    return coordinator_site(view->coordinator);
+}
+
+static void status_json(void *ctx, struct buf *out) {
+    struct view *view = ctx;
+    if (site_of(view)->ledger == NULL) {
+        status_write_unfounded(site_of(view), founding_problem(view->founding), out);
+    } else {
+        status_write(site_of(view), coordinator_gossip(view->coordinator), out);
+    }
+}
+
+static bool locate(void *ctx, struct slice key, uint32_t *segment, const char **owner) {
+    const struct ledger *ledger = site_of(ctx)->ledger;
+    if (ledger == NULL) return false;
+    *segment = key_segment(key, ledger->segment_count);
+    const struct ledger_member *member = ledger_member(ledger, ledger->segments[*segment].owner);
+    if (member != NULL) *owner = member->name;
+    return member != NULL;
+}
+
+static void key_counts(void *ctx, uint64_t keys[LIMIT_DATABASES], uint64_t expiring[LIMIT_DATABASES]) {
+    struct view *view = ctx;
+    const struct ledger *ledger = site_of(view)->ledger;
+    struct gossip *gossip = coordinator_gossip(view->coordinator);
+    for (size_t db = 0; db < LIMIT_DATABASES; db++) keys[db] = expiring[db] = 0;
+    if (ledger == NULL) return;
+    gossip_refresh(gossip);
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        const struct news *news = gossip_about(gossip, &ledger->members[i]);
+        for (size_t db = 0; news != NULL && db < LIMIT_DATABASES; db++) {
+            keys[db] += news->keys[db];
+            expiring[db] += news->expiring[db];
+        }
+    }
+}
+
+static uint32_t member_count(void *ctx) {
+    const struct ledger *ledger = site_of(ctx)->ledger;
+    uint32_t count = 0;
+    for (size_t i = 0; ledger != NULL && i < ledger->member_count; i++)
+        count += ledger->members[i].successor == 0;
+    return count;
+}
+
+static void add_line(struct buf *out, const char *name, uint64_t value) {
+    buf_printf(out, "%s:%" PRIu64 "\r\n", name, value);
+}
+
+static void info(void *ctx, struct buf *out) {
+    struct view *view = ctx;
+    const struct site *site = site_of(view);
+    if (site->ledger == NULL) return;
+    struct raft_status raft = site_raft(site);
+    struct front_stats front = front_stats(coordinator_front(view->coordinator));
+    struct owner_stats owner = owner_stats(coordinator_owner(view->coordinator));
+    uint32_t owned = 0;
+    for (uint32_t i = 0; i < site->ledger->segment_count; i++)
+        owned += site->ledger->segments[i].owner == site->self;
+
+    buf_printf(out, "leader:%s\r\n", raft.leader != 0 ? ledger_name(site->ledger, raft.leader) : "");
+    add_line(out, "healthy", status_healthy(site, coordinator_gossip(view->coordinator)));
+    add_line(out, "incarnation", site->incarnation);
+    add_line(out, "global_log_term", raft.term);
+    add_line(out, "global_log_applied", raft.applied_index);
+    add_line(out, "segments", site->ledger->segment_count);
+    add_line(out, "segments_owned", owned);
+    add_line(out, "segments_recovered", owner.recoveries);
+    add_line(out, "transactions_committed", front.committed);
+    add_line(out, "transactions_retried", front.retries);
+    add_line(out, "transactions_unavailable", front.unavailable);
+    add_line(out, "transactions_unknown", front.unknown);
+    add_line(out, "precommits", owner.precommits);
+    add_line(out, "prepared_aborts", owner.aborts);
+    add_line(out, "checkpoints", owner.checkpoints);
+    add_line(out, "expired_keys", owner.expired_keys);
+    add_line(out, "journal_batches", storage_durable(site->storage));
+    add_line(out, "peer_writes", site->peers != NULL ? peers_counters(site->peers).writes : 0);
+}
+
+const struct cluster_view view_of_cluster = {
+    .status_json = status_json,
+    .locate = locate,
+    .key_counts = key_counts,
+    .member_count = member_count,
+    .info = info,
+};
