@@ -112,9 +112,10 @@ static void take_reply(struct actor *actor, struct slice reply) {
     struct buf text = {0};
     wire_describe(&text, reply);
     enum outcome outcome = outcome_of(unit, text.data);
+    bool failed = reply.data[0] == '-';
     unit->operation.returned_us = now_us(stage);
     if (!interpret(actor, unit, outcome == OUTCOME_DONE ? &reply : NULL) ||
-        (text.data[0] == '-' && (outcome == OUTCOME_DONE || !stage->faults))) {
+        (failed && (outcome == OUTCOME_DONE || !stage->faults))) {
         cluster_fail(stage->cluster, "an unexpected reply%s: %.*s-> %s",
                      stage->faults ? "" : " without faults", (int)unit->operation.text.len,
                      unit->operation.text.data, text.data);

@@ -5,10 +5,13 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define EACH_KEY(key, set)                                                                                   \
-    for (key_set rest = (set), key = 0;                                                                      \
-         rest != 0 && ((key) = (key_set)__builtin_ctz(rest), true); /* NOLINT */                             \
-         rest &= rest - 1)
+#define EACH_KEY(key, set) /* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares `key` */               \
+    for (uint32_t key = next_key(set, 0); (key) < MODEL_KEYS; (key) = next_key(set, (key) + 1))
+
+static uint32_t next_key(key_set keys, uint32_t from) {
+    while (from < MODEL_KEYS && (keys >> from & 1) == 0) from++;
+    return from;
+}
 
 enum takes {
     TAKES_NO_KEY,

@@ -1,5 +1,5 @@
 /* network.c: the io's stream calls on connections, and the faults between machines. */
-#include "tests/world/connection.h"
+#include "tests/world/socket_pair.h"
 
 #define FIRST_DIALLING_PORT 32768U
 #define DIALLING_PORTS 28000U
@@ -43,9 +43,8 @@ static struct io_stream *dial(struct io *io, enum io_network network, const char
                               const struct io_stream_events *events, void *ctx) {
     (void)network;
     struct machine *machine = process_of(io)->machine;
-    struct connection *connection =
-        connection_new(machine, resolve(machine->world, address), port_of(address));
-    struct io_stream *stream = &connection->ends[0];
+    struct socket_pair *pair = pair_new(machine, resolve(machine->world, address), port_of(address));
+    struct io_stream *stream = &pair->ends[0];
     snprintf(stream->address, sizeof stream->address, "%s:%u", machine->host,
              FIRST_DIALLING_PORT + machine->next_port++ % DIALLING_PORTS);
     snprintf(stream->other->address, sizeof stream->other->address, "%s", address);
@@ -73,7 +72,7 @@ static size_t stream_queued(struct io *io, struct io_stream *stream) {
 static void stream_pause(struct io *io, struct io_stream *stream, bool paused) {
     (void)io;
     stream->paused = paused;
-    connection_stir(stream->connection);
+    pair_stir(stream->pair);
 }
 
 static const char *stream_address(struct io *io, struct io_stream *stream, bool local) {
@@ -86,7 +85,7 @@ static void stream_close(struct io *io, struct io_stream *stream) {
     end_disconnect(stream, false);
     stream->owned = false;
     list_remove(&stream->link);
-    if (!stream->other->owned) connection_free(stream->connection);
+    if (!stream->other->owned) pair_free(stream->pair);
 }
 
 void network_attach(struct io *io) {
@@ -116,7 +115,7 @@ void network_free(struct world *world) {
 }
 
 static void stir_all(struct world *world) {
-    LIST_EACH(link, &world->connections) connection_stir(CONTAINER_OF(link, struct connection, link));
+    LIST_EACH(link, &world->connections) pair_stir(CONTAINER_OF(link, struct socket_pair, link));
 }
 
 void network_cut(struct machine *from, struct machine *to, bool cut) {
@@ -135,11 +134,11 @@ void network_delay(struct machine *from, struct machine *to, uint32_t extra_us) 
 
 void network_reset(struct machine *a, struct machine *b) {
     LIST_EACH(link, &a->world->connections) {
-        struct connection *connection = CONTAINER_OF(link, struct connection, link);
-        struct io_stream *ends = connection->ends;
+        struct socket_pair *pair = CONTAINER_OF(link, struct socket_pair, link);
+        struct io_stream *ends = pair->ends;
         bool between =
             (ends[0].machine == a && ends[1].machine == b) || (ends[0].machine == b && ends[1].machine == a);
-        if (between) connection_break(connection);
+        if (between) pair_break(pair);
     }
 }
 

@@ -1,4 +1,4 @@
-/* connection.h: two ends and the bytes between them, as TCP would carry them. */
+/* socket_pair.h: two ends and the bytes between them, as TCP would carry them. */
 #pragma once
 
 #include "tests/world/state.h"
@@ -17,7 +17,7 @@ struct packet {
 };
 
 struct io_stream {
-    struct connection *connection;
+    struct socket_pair *pair;
     struct io_stream *other;
     struct machine *machine; /* NULL if the name was unknown. */
     enum end_state state;
@@ -41,19 +41,19 @@ struct io_stream {
     const char *reset_why;
 };
 
-struct connection {
+struct socket_pair {
     struct list link;
     unsigned long port;
     struct io_stream ends[2]; /* The dialler's first. */
 };
 
 /* Starts to connect. Only the dialler's end is owned. */
-struct connection *connection_new(struct machine *from, struct machine *to, unsigned long port);
-void connection_free(struct connection *connection);
+struct socket_pair *pair_new(struct machine *from, struct machine *to, unsigned long port);
+void pair_free(struct socket_pair *pair);
 /* After anything that may let either end go on. */
-void connection_stir(struct connection *connection);
+void pair_stir(struct socket_pair *pair);
 /* No more bytes arrive, and both ends get a reset. */
-void connection_break(struct connection *connection);
+void pair_break(struct socket_pair *pair);
 
 void end_write(struct io_stream *end, struct slice bytes);
 size_t end_queued(const struct io_stream *end);

@@ -1,13 +1,13 @@
 /* Each end has one timer. When it fires, the end does the first thing that is due and sets it again, so
- * whatever changes the state only has to call connection_stir(). */
-#include "tests/world/connection.h"
+ * whatever changes the state only has to call pair_stir(). */
+#include "tests/world/socket_pair.h"
 
 #define RESET_BY_PEER "Connection reset by peer"
 #define RESEND_US 200000 /* To a machine without power, which answers nothing. */
 #define NEVER UINT64_MAX
 
 static struct world *world_of(const struct io_stream *end) {
-    return end->connection->ends[0].machine->world;
+    return end->pair->ends[0].machine->world;
 }
 
 static bool cut_towards(const struct io_stream *end) {
@@ -50,7 +50,7 @@ void end_write(struct io_stream *end, struct slice bytes) {
     buf_add_slice(&end->other->inbound, bytes);
     transmit(end);
     if (end_queued(end) > 0) end->owes_drain = true;
-    connection_stir(end->connection);
+    pair_stir(end->pair);
 }
 
 static void end_reset(struct io_stream *end, const char *why) {
@@ -74,7 +74,7 @@ void end_disconnect(struct io_stream *end, bool silently) {
         other->closed_arrives_us = arrival_us(other);
     }
     end->state = END_CLOSED;
-    connection_stir(end->connection);
+    pair_stir(end->pair);
 }
 
 static uint64_t next_due_us(const struct io_stream *end) {
@@ -100,26 +100,26 @@ static void schedule(struct io_stream *end) {
     timers_set(&world->timers, &end->timer, due_us);
 }
 
-void connection_stir(struct connection *connection) {
-    schedule(&connection->ends[0]);
-    schedule(&connection->ends[1]);
+void pair_stir(struct socket_pair *pair) {
+    schedule(&pair->ends[0]);
+    schedule(&pair->ends[1]);
 }
 
-void connection_break(struct connection *connection) {
+void pair_break(struct socket_pair *pair) {
     for (size_t side = 0; side < 2; side++) {
-        struct io_stream *end = &connection->ends[side];
+        struct io_stream *end = &pair->ends[side];
         if (end->state == END_UNACCEPTED) end->state = END_CLOSED;
         end->severed = true;
         end_reset(end, RESET_BY_PEER);
     }
-    connection_stir(connection);
+    pair_stir(pair);
 }
 
 static const struct listener *find_listener(const struct io_stream *end) {
     const struct process *process = &end->machine->process;
     for (size_t i = 0; process->state == PROCESS_RUNNING && i < process->listeners.count; i++) {
         const struct listener *listener = &process->listeners.items[i];
-        if (listener->port == end->connection->port) return listener;
+        if (listener->port == end->pair->port) return listener;
     }
     return NULL;
 }
@@ -129,14 +129,14 @@ static void accept_or_refuse(struct io_stream *end) {
     if (listener == NULL) {
         end->state = END_CLOSED;
         end_reset(end->other, "Connection refused");
-        connection_stir(end->connection);
+        pair_stir(end->pair);
         return;
     }
     end->state = END_OPEN;
     end->owned = true;
     end->other->opens_us = arrival_us(end->other);
     list_push(&end->machine->process.streams, &end->link);
-    connection_stir(end->connection);
+    pair_stir(end->pair);
     process_wake(&end->machine->process);
     listener->on_accept(listener->ctx, end);
 }
@@ -179,7 +179,7 @@ static void tell_process(struct io_stream *end) {
     } else if (end->state == END_DIALLING) {
         end->state = END_OPEN;
         transmit(end);
-        connection_stir(end->connection);
+        pair_stir(end->pair);
         if (end->events.on_open != NULL) end->events.on_open(end->ctx);
     } else if (end->owes_drain && end_queued(end) == 0) {
         end->owes_drain = false;
@@ -188,7 +188,7 @@ static void tell_process(struct io_stream *end) {
     } else if (has_packets(end)) {
         struct slice bytes = take_arrived(end);
         transmit(end->other);
-        connection_stir(end->connection);
+        pair_stir(end->pair);
         if (end->events.on_data != NULL) end->events.on_data(end->ctx, bytes);
     } else {
         end->told_finished = true;
@@ -213,39 +213,39 @@ static void on_timer(struct timer *timer) {
     }
 }
 
-static void end_init(struct connection *connection, size_t side, struct machine *machine) {
-    struct io_stream *end = &connection->ends[side];
-    end->connection = connection;
-    end->other = &connection->ends[1 - side];
+static void end_init(struct socket_pair *pair, size_t side, struct machine *machine) {
+    struct io_stream *end = &pair->ends[side];
+    end->pair = pair;
+    end->other = &pair->ends[1 - side];
     end->machine = machine;
     list_init(&end->link);
     timer_init(&end->timer, on_timer, machine != NULL ? &machine->process : NULL);
 }
 
-struct connection *connection_new(struct machine *from, struct machine *to, unsigned long port) {
-    struct connection *connection = NEW(struct connection);
-    connection->port = port;
-    end_init(connection, 0, from);
-    end_init(connection, 1, to);
-    struct io_stream *dialler = &connection->ends[0];
-    struct io_stream *listener = &connection->ends[1];
+struct socket_pair *pair_new(struct machine *from, struct machine *to, unsigned long port) {
+    struct socket_pair *pair = NEW(struct socket_pair);
+    pair->port = port;
+    end_init(pair, 0, from);
+    end_init(pair, 1, to);
+    struct io_stream *dialler = &pair->ends[0];
+    struct io_stream *listener = &pair->ends[1];
     dialler->owned = true;
     list_push(&from->process.streams, &dialler->link);
-    list_push(&from->world->connections, &connection->link);
+    list_push(&from->world->connections, &pair->link);
     listener->state = to != NULL ? END_UNACCEPTED : END_CLOSED;
     listener->opens_us = arrival_us(listener);
     if (to == NULL) end_reset(dialler, "Name or service not known");
-    connection_stir(connection);
-    return connection;
+    pair_stir(pair);
+    return pair;
 }
 
-void connection_free(struct connection *connection) {
+void pair_free(struct socket_pair *pair) {
     for (size_t side = 0; side < 2; side++) {
-        struct io_stream *end = &connection->ends[side];
+        struct io_stream *end = &pair->ends[side];
         timers_cancel(&world_of(end)->timers, &end->timer);
         buf_free(&end->inbound);
         free(end->packets.items);
     }
-    list_remove(&connection->link);
-    free(connection);
+    list_remove(&pair->link);
+    free(pair);
 }
