@@ -48,6 +48,16 @@ static void add_label(struct buf *text, const char *field, const struct buf *lab
     buf_add_slice(text, buf_slice(label));
 }
 
+/* redis-py needs every one of these fields. */
+static void describe_memory(const struct session *session, struct buf *text) {
+    const struct buf *input = &session->reader.input;
+    size_t argv_bytes = session->reader.args.capacity * sizeof(struct slice);
+    size_t output_bytes = session->output.capacity + session->queued_bytes;
+    buf_printf(text, " qbuf=%zu qbuf-free=%zu argv-mem=%zu obl=%zu oll=%d omem=%zu tot-mem=%zu", input->len,
+               input->capacity - input->len, argv_bytes, session->output.len, session->queued_bytes > 0,
+               session->queued_bytes, sizeof *session + input->capacity + argv_bytes + output_bytes);
+}
+
 static void describe(const struct session *session, struct buf *text) {
     uint64_t now_ms = session->server->now_ms;
     const struct multi *multi = &session->multi;
@@ -57,8 +67,8 @@ static void describe(const struct session *session, struct buf *text) {
     buf_printf(text, " age=%" PRIu64 " idle=%" PRIu64 " flags=%s db=%d sub=0 psub=0 ssub=0 multi=%" PRId64,
                (now_ms - session->created_ms) / 1000, (now_ms - session->active_ms) / 1000,
                multi->open ? "x" : "N", session->db, multi->open ? (int64_t)multi->queue.count : -1);
-    buf_printf(text, " qbuf=%zu omem=%zu cmd=%s user=default resp=%d",
-               reader_unparsed_bytes(&session->reader), session->output.len + session->queued_bytes,
+    describe_memory(session, text);
+    buf_printf(text, " cmd=%s user=default resp=%d",
                session->last_command != NULL ? session->last_command->name : "NULL", session->resp3 ? 3 : 2);
     add_label(text, "lib-name", &session->library_name);
     add_label(text, "lib-ver", &session->library_version);
