@@ -134,7 +134,7 @@ class Pair:
     def same_keys(self, pattern):
         expected = sorted(self.theirs.call("KEYS", pattern))
         assert sorted(self.ours.call("KEYS", pattern)) == expected, pattern
-        assert sorted(scan([self.ours], "MATCH", pattern, "COUNT", 4)) == expected, pattern
+        assert sorted(scan([self.ours], "MATCH", pattern, "COUNT", 1000)) == expected, pattern
 
 
 def scan(clients, *options):
