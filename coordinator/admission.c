@@ -3,8 +3,11 @@
 #include <stdio.h>
 
 #define ASK_EVERY_MS 30
+#define REMIND_EVERY_MS 500
 
-static void ask(const struct site *site, struct leader *leader, const struct entry *entry) {
+static void ask(const struct site *site, struct leader *leader, struct entry *entry) {
+    entry->member = site->self;
+    snprintf(entry->name, sizeof entry->name, "%s", site->name);
     struct raft_status raft = site_raft(site);
     if (raft.leader != 0 && site_reaches(site, raft.leader)) {
         leader_send(leader, raft.leader, entry);
@@ -33,11 +36,16 @@ incarnation_id admission_pursue(struct admission *admission, const struct site *
     if (!site_lone(site) && global_log_disk_stalled(site->log)) return 0;
     admission->replaces = latest;
     admission->asked_ms = now_ms;
-    struct entry entry = {.kind = self != NULL ? ENTRY_ADMIT : ENTRY_JOIN,
-                          .member = site->self,
-                          .incarnation = latest,
-                          .nonce = admission->nonce};
-    snprintf(entry.name, sizeof entry.name, "%s", site->name);
-    ask(site, leader, &entry);
+    ask(site, leader,
+        &(struct entry){.kind = self != NULL ? ENTRY_ADMIT : ENTRY_JOIN,
+                        .incarnation = latest,
+                        .nonce = admission->nonce});
     return 0;
+}
+
+void admission_remind(struct admission *admission, const struct site *site, struct leader *leader) {
+    uint64_t now_ms = site_now_ms(site);
+    if (site_raft(site).leader != 0 || now_ms < admission->asked_ms + REMIND_EVERY_MS) return;
+    admission->asked_ms = now_ms;
+    ask(site, leader, &(struct entry){.kind = ENTRY_JOIN});
 }

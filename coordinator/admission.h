@@ -12,3 +12,5 @@ struct admission {
 
 /* Once a turn. Returns the incarnation that the ledger has granted to this very request, or 0. */
 incarnation_id admission_pursue(struct admission *admission, const struct site *site, struct leader *leader);
+/* For a node that has an incarnation, but no lease. It may have been replaced, and would never be told. */
+void admission_remind(struct admission *admission, const struct site *site, struct leader *leader);

@@ -77,14 +77,18 @@ struct coordinator *coordinator_new(const struct site *site, step_run_fn *run_st
 }
 
 static void end_incarnation(struct coordinator *coordinator) {
-    REACHED(coordinator->site.io, "a running node learns that it was fenced");
-    log_warning(coordinator->site.io,
-                "this node was fenced, because the leader did not hear from it in time. It drops its memory "
-                "and rejoins. If this recurs, look for pauses, a slow disk or a bad link.");
     owner_end(coordinator->owner);
     coordinator->site.incarnation = 0;
     front_on_own_end(coordinator->front);
     channels_reset(coordinator->channels);
+}
+
+static void accept_fence(struct coordinator *coordinator) {
+    REACHED(coordinator->site.io, "a running node learns that it was fenced");
+    log_warning(coordinator->site.io,
+                "this node was fenced, because the leader did not hear from it in time. It drops its memory "
+                "and rejoins. If this recurs, look for pauses, a slow disk or a bad link.");
+    end_incarnation(coordinator);
 }
 
 static void on_accepted(void *ctx, const struct ledger_member *member) {
@@ -103,7 +107,7 @@ static void on_decided(void *ctx, struct txn_id id, bool committed) {
 static void on_fenced(void *ctx, const struct ledger_member *member) {
     struct coordinator *coordinator = ctx;
     front_on_fenced(coordinator->front, member);
-    if (member->incarnation == coordinator->site.incarnation) end_incarnation(coordinator);
+    if (member->incarnation == coordinator->site.incarnation) accept_fence(coordinator);
 }
 
 static void apply_entry(void *ctx, uint64_t index, struct slice bytes) {
@@ -147,7 +151,7 @@ static bool load_snapshot(void *ctx, uint64_t index, struct slice snapshot) {
         REACHED(site->io, "a live node skips entries by a snapshot");
         owner_on_snapshot(coordinator->owner, self);
     } else {
-        end_incarnation(coordinator);
+        accept_fence(coordinator);
     }
     return true;
 }
@@ -281,6 +285,19 @@ static void log_new_leader(struct coordinator *coordinator) {
              raft.term);
 }
 
+static void tick_incarnation(struct coordinator *coordinator) {
+    owner_tick(coordinator->owner);
+    if (owner_wedged(coordinator->owner)) {
+        REACHED(coordinator->site.io, "an owner starts over because damage blocks its commits");
+        log_warning(coordinator->site.io,
+                    "a damaged copy keeps this node's writes from committing. It drops its "
+                    "memory, and recovers from the other replicas.");
+        end_incarnation(coordinator);
+    } else if (!owner_has_lease(coordinator->owner)) {
+        admission_remind(&coordinator->admission, &coordinator->site, coordinator->leader);
+    }
+}
+
 void coordinator_tick(struct coordinator *coordinator) {
     struct site *site = &coordinator->site;
     if (site->ledger != NULL) {
@@ -288,7 +305,7 @@ void coordinator_tick(struct coordinator *coordinator) {
         global_log_tick(site->log);
         follow_log(coordinator);
         leader_tick(coordinator->leader);
-        if (admitted(coordinator)) owner_tick(coordinator->owner);
+        if (admitted(coordinator)) tick_incarnation(coordinator);
         channels_tick(coordinator->channels);
         gossip_tick(coordinator->gossip);
         if (!site_lone(site)) log_new_leader(coordinator);

@@ -119,10 +119,10 @@ void watches_key_changed(struct watches *watches, uint64_t hash) {
     if (key != NULL) tell_watchers(key);
 }
 
-void watches_note_existing(struct watches *watches, const struct segment *segment) {
+void watches_note_existing(struct watches *watches, const struct segment *segment, uint16_t emptied_dbs) {
     LIST_EACH(link, &watches->keys) {
         struct watched_key *key = CONTAINER_OF(link, struct watched_key, link);
-        if (key->segment != segment_index(segment)) continue;
+        if (key->segment != segment_index(segment) || (emptied_dbs >> key->db & 1) != 0) continue;
         key->existed = segment_has_key(segment, key->db, (struct slice){key->name, key->name_len}, key->hash);
     }
 }

@@ -25,8 +25,9 @@ void watches_add(struct watches *watches, struct watcher_id watcher, uint32_t se
 bool watches_intact(const struct watches *watches, struct watcher_id watcher, uint64_t hash);
 
 void watches_key_changed(struct watches *watches, uint64_t hash);
-/* Call it before a flush, which changes only the watched keys that exist: notes those in `segment`. */
-void watches_note_existing(struct watches *watches, const struct segment *segment);
+/* Call it before a flush, which changes only the watched keys that exist: notes those in `segment`,
+ * but for the databases that the same transaction has emptied already. */
+void watches_note_existing(struct watches *watches, const struct segment *segment, uint16_t emptied_dbs);
 /* Bit n of `dbs`: database n was emptied. */
 void watches_flushed(struct watches *watches, uint32_t segment, uint16_t dbs);
 /* The owner gave up the segment, so nothing can be said of its keys any more. */

@@ -58,6 +58,13 @@ enum copy_append_result copy_append(struct storage *storage, uint32_t segment, s
     return COPY_APPENDED;
 }
 
+void copy_discard_after(struct storage *storage, uint32_t segment, uint64_t position) {
+    struct copy *copy = engine_copy(storage, segment);
+    if (copy->summary.last.position <= position) return;
+    entry_add_cut(writer_entry(&storage->writer), segment, position);
+    copy_cut(copy, position);
+}
+
 void copy_reset(struct storage *storage, uint32_t segment) {
     struct copy *copy = engine_copy(storage, segment);
     entry_add_reset(writer_entry(&storage->writer), segment);

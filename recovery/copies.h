@@ -41,6 +41,8 @@ enum copy_append_result {
  * where a position arrives with a higher epoch. Unless all are appended, nothing changes. */
 enum copy_append_result copy_append(struct storage *storage, uint32_t segment, struct log_id previous,
                                     struct slice frames, struct log_id *last);
+/* Cuts the log behind this position, which must not lie before the image. */
+void copy_discard_after(struct storage *storage, uint32_t segment, uint64_t position);
 /* Empties the copy, so that a damaged one can be filled anew. */
 void copy_reset(struct storage *storage, uint32_t segment);
 

@@ -89,7 +89,7 @@ static void give_records(struct donor *donor, member_id to, const struct fetch_r
     const struct copy_summary *copy = copy_summary(storage, request->segment);
     reply->previous = last_agreed(storage, request);
     if (reply->previous.position < copy->image.position) {
-        reply->kind = FETCH_IMAGE;
+        reply->kind = copy->damaged ? FETCH_REFUSED : FETCH_IMAGE;
         reply->stamp = copy->image_stamp;
         reply->image_bytes = copy->image_bytes;
         send_reply(donor, to, reply);
@@ -107,6 +107,9 @@ static void give_records(struct donor *donor, member_id to, const struct fetch_r
         reply->bytes = buf_slice(&donor->frames);
         send_reply(donor, to, reply);
         buf_clear(&donor->frames);
+    } else if (copy->damaged) {
+        reply->kind = FETCH_REFUSED;
+        send_reply(donor, to, reply);
     } else {
         copy_read_log(storage, request->segment, after, upto, max_bytes, on_read, defer(donor, to, reply));
     }
@@ -117,10 +120,10 @@ static bool can_give(const struct donor *donor, const struct shipper *shipper,
                      const struct fetch_request *request, struct log_id *upto) {
     const struct storage *storage = donor->context->storage;
     const struct copy_summary *copy = copy_summary(storage, request->segment);
-    if (copy->damaged) return false;
     if (request->target.position > 0) {
         *upto = request->target;
-        return copy->image.position <= upto->position && copy_holds(storage, request->segment, *upto);
+        return !copy->damaged && copy->image.position <= upto->position &&
+               copy_holds(storage, request->segment, *upto);
     }
     if (shipper == NULL || !shipper_started(shipper, request->segment)) return false;
     *upto = shipper_last(shipper, request->segment);
@@ -135,6 +138,10 @@ int donor_receive(struct donor *donor, const struct shipper *shipper, member_id 
     }
     struct fetch_reply reply = {.number = request.number, .segment = request.segment, .kind = FETCH_REFUSED};
     if (!can_give(donor, shipper, &request, &reply.upto)) {
+        send_reply(donor, from, &reply);
+    } else if (peers_backlog(donor->context->peers, from, LANE_LOG) > donor->context->backlog_bytes) {
+        REACHED(donor->context->io, "donor puts off a slow peer");
+        reply.kind = FETCH_LATER;
         send_reply(donor, from, &reply);
     } else if (request.for_piece) {
         reply.kind = FETCH_PIECE;

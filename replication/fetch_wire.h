@@ -22,6 +22,7 @@ enum fetch_reply_kind {
     FETCH_RECORDS,
     FETCH_IMAGE, /* The records are gone: ask for the pieces of this image. */
     FETCH_PIECE,
+    FETCH_LATER, /* Too much waits to go to the asker. */
     FETCH_REPLY_KINDS,
 };
 

@@ -4,7 +4,8 @@
 #include "replication/fetch_wire.h"
 
 #define ACTIVE_MAX 8 /* And as many urgent ones again. */
-#define REPLY_TIMEOUT_MS 5000
+#define REPLY_TIMEOUT_MS 2000
+#define TIMEOUT_DOUBLINGS_MAX 8
 #define RETRY_AFTER_MS 50
 #define DRAFT_BACKLOG_PIECES 4
 
@@ -21,7 +22,9 @@ struct fetch {
     struct fetch_goal goal;
     size_t donor; /* Index into the goal's. */
     uint64_t number, asked_ms, retry_ms;
-    uint32_t failures;
+    uint32_t failures, refusals; /* Rounds in a row. */
+    uint32_t timeouts;
+    bool all_refused;          /* So far in this round. */
     bool from_nothing;         /* The request claimed no records. */
     struct log_id received;    /* The latest record of this fetch. */
     struct image_draft *draft; /* While an image comes in. */
@@ -92,18 +95,22 @@ void fetcher_want(struct fetcher *fetcher, const struct fetch_goal *goal) {
     fetch->goal = *goal;
 }
 
+static void note_progress(struct fetch *fetch) {
+    fetch->failures = fetch->refusals = 0;
+}
+
 void fetcher_cancel(struct fetcher *fetcher, uint32_t segment) {
     end_fetch(fetcher, &fetcher->fetches[segment]);
-    fetcher->fetches[segment].failures = 0;
+    note_progress(&fetcher->fetches[segment]);
+    fetcher->fetches[segment].timeouts = 0;
 }
 
 bool fetcher_busy(const struct fetcher *fetcher, uint32_t segment) {
     return fetcher->fetches[segment].state != FETCH_IDLE;
 }
 
-bool fetcher_advancing(const struct fetcher *fetcher, uint32_t segment) {
-    const struct fetch *fetch = &fetcher->fetches[segment];
-    return fetch->state != FETCH_IDLE && (fetch->draft != NULL || fetch->received.position > 0);
+uint32_t fetcher_refusals(const struct fetcher *fetcher, uint32_t segment) {
+    return fetcher->fetches[segment].refusals;
 }
 
 uint32_t fetcher_failures(const struct fetcher *fetcher, uint32_t segment) {
@@ -116,16 +123,21 @@ static void use_donor(struct fetcher *fetcher, struct fetch *fetch, size_t first
     drop_draft(fetch);
     fetch->received = (struct log_id){0, 0};
     for (fetch->donor = first; fetch->donor < fetch->goal.donors.count; fetch->donor++) {
-        if (donor_of(fetch) == context->self || !peers_reachable(context->peers, donor_of(fetch))) continue;
-        fetch->state = FETCH_READY;
-        return;
+        if (donor_of(fetch) == context->self) continue;
+        if (peers_reachable(context->peers, donor_of(fetch))) {
+            fetch->state = FETCH_READY;
+            return;
+        }
+        fetch->all_refused = false;
     }
     end_fetch(fetcher, fetch);
     fetch->failures++;
+    fetch->refusals = fetch->all_refused ? fetch->refusals + 1 : 0;
     fetch->retry_ms = now_ms(fetcher) + RETRY_AFTER_MS * min_u64(fetch->failures, 10);
 }
 
 static void next_donor(struct fetcher *fetcher, struct fetch *fetch) {
+    fetch->all_refused = false;
     use_donor(fetcher, fetch, fetch->donor + 1);
 }
 
@@ -164,7 +176,8 @@ static void take_records(struct fetcher *fetcher, struct fetch *fetch, const str
         fetch->state = FETCH_READY;
     } else {
         end_fetch(fetcher, fetch);
-        fetch->failures = 0;
+        note_progress(fetch);
+        fetch->timeouts = 0;
         fetcher->done(fetcher->ctx, segment, donor_of(fetch), fetch->received);
     }
 }
@@ -196,10 +209,16 @@ int fetcher_receive(struct fetcher *fetcher, member_id from, struct slice body, 
     }
     struct fetch *fetch = &fetcher->fetches[reply.segment];
     if (fetch->state != FETCH_ASKED || reply.number != fetch->number || from != donor_of(fetch)) return 0;
-    if (reply.kind == FETCH_REFUSED || (reply.kind == FETCH_PIECE) != (fetch->draft != NULL)) {
-        next_donor(fetcher, fetch);
+    if (reply.kind == FETCH_LATER) {
+        fetch->state = FETCH_READY;
+        fetch->retry_ms = now_ms(fetcher) + RETRY_AFTER_MS;
         return 0;
     }
+    if (reply.kind == FETCH_REFUSED || (reply.kind == FETCH_PIECE) != (fetch->draft != NULL)) {
+        use_donor(fetcher, fetch, fetch->donor + 1);
+        return 0;
+    }
+    if (reply.bytes.len > 0) note_progress(fetch);
     if (reply.kind == FETCH_PIECE) {
         take_piece(fetcher, fetch, reply.bytes);
         return 0;
@@ -249,8 +268,18 @@ static void activate(struct fetcher *fetcher, struct list *queue, size_t limit) 
         list_push(&fetcher->active, &fetch->link);
         fetcher->active_count++;
         fetch->state = FETCH_READY;
+        fetch->all_refused = true;
         use_donor(fetcher, fetch, 0);
     }
+}
+
+/* One record may be so large, or the link so slow, that any fixed timeout would cut off every reply. */
+static void watch_donor(struct fetcher *fetcher, struct fetch *fetch) {
+    bool late = now_ms(fetcher) > fetch->asked_ms + ((uint64_t)REPLY_TIMEOUT_MS << fetch->timeouts);
+    if (!late && peers_reachable(fetcher->context->peers, donor_of(fetch))) return;
+    REACHED(fetcher->context->io, "a donor goes silent during a fetch");
+    if (late && fetch->timeouts < TIMEOUT_DOUBLINGS_MAX) fetch->timeouts++;
+    next_donor(fetcher, fetch);
 }
 
 void fetcher_run(struct fetcher *fetcher) {
@@ -259,11 +288,9 @@ void fetcher_run(struct fetcher *fetcher) {
     LIST_EACH(link, &fetcher->active) {
         struct fetch *fetch = CONTAINER_OF(link, struct fetch, link);
         if (fetch->state == FETCH_INSTALLING) install(fetcher, fetch);
-        if (fetch->state == FETCH_ASKED && (now_ms(fetcher) > fetch->asked_ms + REPLY_TIMEOUT_MS ||
-                                            !peers_reachable(fetcher->context->peers, donor_of(fetch)))) {
-            REACHED(fetcher->context->io, "a donor goes silent during a fetch");
-            next_donor(fetcher, fetch);
-        }
-        if (fetch->state == FETCH_READY && disk_keeps_up(fetcher, fetch)) ask(fetcher, fetch);
+        if (fetch->state == FETCH_ASKED) watch_donor(fetcher, fetch);
+        if (fetch->state == FETCH_READY && now_ms(fetcher) >= fetch->retry_ms &&
+            disk_keeps_up(fetcher, fetch))
+            ask(fetcher, fetch);
     }
 }

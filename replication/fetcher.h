@@ -27,9 +27,9 @@ void fetcher_free(struct fetcher *fetcher);
 void fetcher_want(struct fetcher *fetcher, const struct fetch_goal *goal);
 void fetcher_cancel(struct fetcher *fetcher, uint32_t segment);
 bool fetcher_busy(const struct fetcher *fetcher, uint32_t segment);
-/* Whether a donor has given something to the fetch under way. */
-bool fetcher_advancing(const struct fetcher *fetcher, uint32_t segment);
-/* How many times in a row every donor has failed. */
+/* How many times in a row every donor was there, and had nothing to give. */
+uint32_t fetcher_refusals(const struct fetcher *fetcher, uint32_t segment);
+/* How many times every donor has failed, for any reason, since one last gave something. */
 uint32_t fetcher_failures(const struct fetcher *fetcher, uint32_t segment);
 
 int fetcher_receive(struct fetcher *fetcher, member_id from, struct slice body, struct err *err);

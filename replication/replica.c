@@ -4,6 +4,8 @@
 #include "replication/outbox.h"
 #include "replication/shipping_wire.h"
 
+#define STALLED_MS 1000
+
 struct pending_ack {
     uint64_t ticket;
     member_id to;
@@ -89,6 +91,10 @@ static int take_append(struct replica *replica, member_id from, const struct app
 }
 
 int replica_receive(struct replica *replica, member_id from, struct slice body, struct err *err) {
+    if (storage_stalled_ms(replica->context->storage) > STALLED_MS) {
+        REACHED(replica->context->io, "a replica whose flush hangs takes nothing in");
+        return 0;
+    }
     struct unpacker in = unpacker_of(body);
     while (unpack_more(&in)) {
         struct append append = append_decode(&in, replica->context->segment_count);

@@ -9,12 +9,14 @@
 #include "replication/shipping_wire.h"
 
 #define PROBE_INTERVAL_MS 100
+#define SILENT_ROUNDS_MAX 8
 #define PROBES_PER_FULL_ROUND 10 /* Then even followers in step are asked, so that damage is heard of. */
 
 struct follower {
     member_id member;
     uint64_t position;
     bool in_step, low_on_space;
+    uint8_t silent_rounds; /* Of probes, while it has owed an acknowledgement. */
 };
 
 struct shipment {
@@ -214,6 +216,7 @@ static void take_ack(struct shipper *shipper, member_id from, const struct ack *
     struct follower *follower = follower_of(shipment, from);
     if (follower == NULL) return;
     follower->low_on_space = ack->low_on_space;
+    follower->silent_rounds = 0;
     if (!ack->holds) {
         /* It may have emptied a damaged copy, so nothing that it said before counts. */
         follower->in_step = false;
@@ -251,6 +254,7 @@ static bool review_followers(const struct shipper *shipper, struct shipment *shi
             follower->in_step = follower->low_on_space = false;
         } else if (!follower->in_step || follower->position < shipment->last.position) {
             worth = true;
+            if (++follower->silent_rounds == SILENT_ROUNDS_MAX) follower->in_step = false;
         }
     }
     return worth;
@@ -295,7 +299,9 @@ static void ship(struct shipper *shipper, uint32_t segment) {
             if (follower->position == shipment->last.position) continue;
             *RING_PUSH(&shipper->own_acks) =
                 (struct own_ack){storage_ticket(context->storage), segment, shipment->last};
-        } else if (peers_backlog(context->peers, follower->member, LANE_LOG) <= context->backlog_bytes) {
+        } else if (peers_backlog(context->peers, follower->member, LANE_LOG) +
+                       outbox_for(&shipper->outbox, follower->member)->len <=
+                   context->backlog_bytes) {
             append_encode(outbox_for(&shipper->outbox, follower->member), &append);
         } else if (append.frames.len > 0) {
             REACHED(context->io, "owner skips records for a slow replica");

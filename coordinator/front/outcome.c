@@ -14,10 +14,6 @@ static struct part *part_at(const struct txn *txn, incarnation_id owner) {
     return NULL;
 }
 
-static bool may_commit_writes(const struct txn *txn) {
-    return txn->writes && (txn->state == TXN_COMMITTING || txn->state == TXN_VOTING);
-}
-
 static bool replies_due(const struct txn *txn) {
     for (size_t i = 0; i < txn->part_count; i++) {
         if (txn->parts.items[i].reply_due) return true;
@@ -177,7 +173,7 @@ void front_on_own_end(struct front *front) {
     LIST_EACH(link, &front->open) {
         struct txn *txn = open_at(link);
         if (txn->part_count == 0 || txn->state == TXN_VOTING) continue; /* The ledger may yet abort a vote. */
-        if (!may_commit_writes(txn)) {
+        if (!txn_may_commit_writes(txn)) {
             attempt_retry(txn, false, why);
         } else if (replies_due(txn)) {
             txn_end(txn, TXN_UNKNOWN, why);
@@ -189,5 +185,5 @@ void outcome_time_out(struct txn *txn) {
     struct slice why = replies_due(txn) ? SLICE("the key's owner did not answer in time")
                                         : SLICE("no majority of the nodes confirmed the commit in time");
     if (txn->state == TXN_BACKING_OFF) why = slice_of(txn->why);
-    txn_end(txn, may_commit_writes(txn) ? TXN_UNKNOWN : TXN_UNAVAILABLE, why);
+    txn_end(txn, txn_may_commit_writes(txn) ? TXN_UNKNOWN : TXN_UNAVAILABLE, why);
 }

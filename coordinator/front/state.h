@@ -89,6 +89,10 @@ static inline struct txn *txn_queued_at(struct list *link) {
     return CONTAINER_OF(link, struct txn, queue_link);
 }
 
+static inline bool txn_may_commit_writes(const struct txn *txn) {
+    return txn->writes && (txn->state == TXN_COMMITTING || txn->state == TXN_VOTING);
+}
+
 /* attempt.c */
 void txn_enter(struct txn *txn, enum txn_state state);
 void attempt_begin(struct txn *txn);

@@ -13,7 +13,7 @@ struct txn *txn_new(struct front *front, const struct txn_program *program, void
 }
 
 void txn_free(struct txn *txn) {
-    attempt_drop(txn, txn->state != TXN_COMMITTING && txn->state != TXN_VOTING);
+    attempt_drop(txn, !txn_may_commit_writes(txn));
     txn_enter(txn, TXN_IDLE);
     txn_unwatch(txn);
     if (txn->front->finishing == txn) txn->front->finishing = NULL;

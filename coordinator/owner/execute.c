@@ -101,6 +101,16 @@ bool execute_step(struct owner *owner, struct visit *visit, const struct decoded
     return true;
 }
 
+static void note_watched_keys(struct owner *owner, const struct visit *visit, uint32_t segment) {
+    const struct segment *target = owner->holdings[segment].segment;
+    uint16_t emptied_dbs = 0;
+    for (size_t i = 0; watches_count(owner->watches) > 0 && i < changes_segment_count(visit->changes); i++) {
+        struct segment_changes changed = changes_segment(visit->changes, i);
+        if (changed.segment == target) emptied_dbs = changed.flushed_dbs;
+    }
+    watches_note_existing(owner->watches, target, emptied_dbs);
+}
+
 static bool run_steps(struct owner *owner, struct visit *visit) {
     struct watcher_id watcher = {visit->id.front, visit->request.watcher};
     for (size_t i = 0; i < visit->decoded.steps.count; i++) {
@@ -112,9 +122,7 @@ static bool run_steps(struct owner *owner, struct visit *visit) {
         if (step->kind == STEP_WATCH) {
             watches_add(owner->watches, watcher, step->segment, step->db, step->key, step->hash);
         }
-        if (step->kind == STEP_SEGMENT_WRITE) {
-            watches_note_existing(owner->watches, owner->holdings[step->segment].segment);
-        }
+        if (step->kind == STEP_SEGMENT_WRITE) note_watched_keys(owner, visit, step->segment);
         if (!execute_step(owner, visit, step)) return false;
     }
     return true;

@@ -32,10 +32,12 @@ static struct verdict judge_write(const struct owner *owner, uint32_t segment) {
 
 static struct verdict judge(struct owner *owner, const struct visit *visit, const struct decoded_step *step) {
     enum holding_state state = owner->holdings[step->segment].state;
-    if (state == HOLDING_READY) {
-        return !visit->admitted && step_writes(step->kind) ? judge_write(owner, step->segment)
-                                                           : wait_for(OBSTACLE_NONE);
+    /* Also after a wait for locks, or all who waited for one would be let in at once. */
+    if (holding_in_memory(&owner->holdings[step->segment]) && step_writes(step->kind) &&
+        (visit->admitted || state == HOLDING_READY)) {
+        return judge_write(owner, step->segment);
     }
+    if (state == HOLDING_READY) return wait_for(OBSTACLE_NONE);
     if (state == HOLDING_NONE || state == HOLDING_RELEASED) {
         return refuse(REPLY_MOVED, "the key's segment is moving to another node");
     }
@@ -46,8 +48,8 @@ static struct verdict judge(struct owner *owner, const struct visit *visit, cons
     if (loader_hopeless(owner, step->segment)) {
         return refuse(REPLY_DAMAGED, "no node has an intact copy of the key's segment; see the server's log");
     }
-    bool stuck = state == HOLDING_FETCHING ? fetcher_failures(owner->links.fetcher, step->segment) > 0 &&
-                                                 !fetcher_advancing(owner->links.fetcher, step->segment)
+    bool stuck = state == HOLDING_FETCHING ? fetcher_failures(owner->links.fetcher, step->segment) > 0 ||
+                                                 !storage_has_room(owner->site->storage)
                                            : owner->holdings[step->segment].retry_ms > 0;
     return wait_for(stuck ? OBSTACLE_DONOR : OBSTACLE_RECOVERY);
 }

@@ -3,8 +3,11 @@
 
 static const bool may_move[HOLDING_STATES][HOLDING_STATES] = {
     [HOLDING_NONE] = {[HOLDING_COLD] = true},
-    [HOLDING_COLD] = {[HOLDING_FETCHING] = true, [HOLDING_LOADING] = true, [HOLDING_NONE] = true},
-    [HOLDING_FETCHING] = {[HOLDING_COLD] = true, [HOLDING_NONE] = true},
+    [HOLDING_COLD] = {[HOLDING_FETCHING] = true,
+                      [HOLDING_LOADING] = true,
+                      [HOLDING_RELEASED] = true,
+                      [HOLDING_NONE] = true},
+    [HOLDING_FETCHING] = {[HOLDING_COLD] = true, [HOLDING_RELEASED] = true, [HOLDING_NONE] = true},
     [HOLDING_LOADING] = {[HOLDING_READY] = true, [HOLDING_COLD] = true, [HOLDING_NONE] = true},
     [HOLDING_READY] = {[HOLDING_DRAINING] = true, [HOLDING_NONE] = true},
     [HOLDING_DRAINING] = {[HOLDING_READY] = true, [HOLDING_RELEASED] = true, [HOLDING_NONE] = true},

@@ -53,11 +53,13 @@ static void on_loaded(void *ctx, struct segment *segment, const struct err *err)
                       err->text);
             holding->complained = true;
         }
+        holding->failed_loads++;
         if (err->code != ERR_CORRUPT) holding->retry_ms = site_now_ms(owner->site) + RETRY_AFTER_MS;
         holding_move(owner, load.segment, HOLDING_COLD);
         return;
     }
     const struct ledger_segment *listed = &owner->site->ledger->segments[load.segment];
+    copy_discard_after(owner->site->storage, load.segment, listed->committed.position);
     holding->segment = segment;
     holding_move(owner, load.segment, HOLDING_READY);
     shipper_start(owner->shipper, load.segment, holding->epoch, listed->committed, &listed->replicas);
@@ -97,11 +99,8 @@ static bool copy_usable(const struct owner *owner, uint32_t segment) {
 bool loader_hopeless(const struct owner *owner, uint32_t segment) {
     const struct replica_set *replicas = &owner->site->ledger->segments[segment].replicas;
     if (owner->holdings[segment].state != HOLDING_FETCHING) return false;
-    for (size_t i = 0; i < replicas->count; i++) {
-        if (!site_reaches(owner->site, replicas->members[i])) return false;
-    }
     return replicas->count == 1 ||
-           fetcher_failures(owner->links.fetcher, segment) >= FAILURES_BEFORE_COMPLAINT;
+           fetcher_refusals(owner->links.fetcher, segment) >= FAILURES_BEFORE_COMPLAINT;
 }
 
 static void complain(struct owner *owner, uint32_t segment) {

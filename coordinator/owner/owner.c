@@ -54,6 +54,7 @@ void owner_begin(struct owner *owner) {
     owner->marks = NEW(struct marks);
     owner->layout_version = 0;
     owner->liveness.count = 0;
+    owner->wedged = false;
     owner_follow_ledger(owner);
 }
 
@@ -218,6 +219,14 @@ void owner_flush(struct owner *owner) {
     owner->stir_next_turn = false;
     if (!list_empty(&owner->runnable) || (owner->stirred && !list_empty(&owner->parked)))
         owner->site->io->wake(owner->site->io);
+}
+
+bool owner_wedged(const struct owner *owner) {
+    return owner->wedged;
+}
+
+bool owner_has_lease(const struct owner *owner) {
+    return reporter_has_lease(owner->reporter, site_now_ms(owner->site));
 }
 
 enum segment_condition owner_condition(const struct owner *owner, uint32_t segment) {

@@ -54,6 +54,11 @@ bool owner_run(struct owner *owner);
 /* Once a turn, after that: ships the new records, and reports. */
 void owner_flush(struct owner *owner);
 
+/* Whether only a new incarnation helps: records that the replicas lack are in a damaged copy, so they can
+ * neither commit nor get into an image, and all later ones wait behind them. */
+bool owner_wedged(const struct owner *owner);
+bool owner_has_lease(const struct owner *owner);
+
 enum segment_condition {
     SEGMENT_COLD,
     SEGMENT_RECOVERING,

@@ -1,6 +1,9 @@
-/* placement.c: hands segments back to their homes (rule R1), and replaces lost replicas (rule R2). */
+/* placement.c: moves segments to where they are better off (rule R1), and replaces lost replicas (rule R2).
+ */
 #include "coordinator/owner/state.h"
 
+#define FAILED_LOADS_MAX 3
+#define WEDGED_AFTER_MS 1000
 #define DRAINING_MAX 8
 /* A lock holder may wait, through other nodes, for a transaction that the drain keeps out. */
 #define DRAIN_MS 100
@@ -55,11 +58,56 @@ static bool replace_lost_replica(struct owner *owner, uint32_t segment) {
     return false;
 }
 
+static void release(struct owner *owner, uint32_t segment, member_id heir) {
+    holding_move(owner, segment, HOLDING_RELEASED);
+    reporter_add_item(owner->reporter,
+                      &(struct report_item){.kind = ITEM_RELEASE, .segment = segment, .successor = heir});
+    reporter_close(owner->reporter, (struct txn_id){0});
+}
+
+/* The first live replica after this node, going round; or 0. */
+static member_id next_replica(const struct owner *owner, uint32_t segment) {
+    const struct site *site = owner->site;
+    const struct replica_set *replicas = &site->ledger->segments[segment].replicas;
+    size_t own = 0;
+    while (own < replicas->count && replicas->members[own] != site->self) own++;
+    for (size_t i = 1; i < replicas->count; i++) {
+        member_id id = replicas->members[(own + i) % replicas->count];
+        if (member_live(ledger_member(site->ledger, id)) && site_reaches(site, id)) return id;
+    }
+    return 0;
+}
+
+/* Nothing has been written in this epoch, so there is nothing to drain. */
+static void pass_on_if_unable(struct owner *owner, uint32_t segment) {
+    const struct holding *holding = &owner->holdings[segment];
+    bool unable = holding->state == HOLDING_FETCHING
+                      ? !storage_has_room(owner->site->storage)
+                      : holding->state == HOLDING_COLD && holding->failed_loads >= FAILED_LOADS_MAX;
+    member_id heir = unable ? next_replica(owner, segment) : 0;
+    if (heir == 0) return;
+    REACHED(owner->site->io, "a node passes on a segment that it cannot recover");
+    release(owner, segment, heir);
+}
+
+static void watch_for_wedge(struct owner *owner, uint32_t segment, uint64_t now_ms) {
+    const struct site *site = owner->site;
+    struct holding *holding = &owner->holdings[segment];
+    bool stuck =
+        holding_in_memory(holding) && copy_summary(site->storage, segment)->damaged &&
+        site->ledger->segments[segment].committed.position < shipper_last(owner->shipper, segment).position &&
+        shipper_quorum(owner->shipper, segment) == QUORUM_BEHIND && next_replica(owner, segment) != 0;
+    if (!stuck || holding->wedged_since_ms == 0) holding->wedged_since_ms = stuck ? now_ms : 0;
+    if (stuck && now_ms > holding->wedged_since_ms + WEDGED_AFTER_MS) owner->wedged = true;
+}
+
 void placement_review(struct owner *owner) {
     uint64_t now_ms = site_now_ms(owner->site);
     note_liveness(owner, now_ms);
     for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
         struct holding *holding = &owner->holdings[i];
+        watch_for_wedge(owner, i, now_ms);
+        pass_on_if_unable(owner, i);
         if (holding->state != HOLDING_READY || replace_lost_replica(owner, i)) continue;
         if (owner->draining == DRAINING_MAX || now_ms < holding->retry_ms) continue;
         holding->heir = choose_heir(owner, i, now_ms);
@@ -81,11 +129,7 @@ void placement_run(struct owner *owner) {
         if (holding->state != HOLDING_DRAINING) continue;
         if (drained(owner, i)) {
             REACHED(owner->site->io, "an owner releases a segment");
-            holding_move(owner, i, HOLDING_RELEASED);
-            reporter_add_item(
-                owner->reporter,
-                &(struct report_item){.kind = ITEM_RELEASE, .segment = i, .successor = holding->heir});
-            reporter_close(owner->reporter, (struct txn_id){0});
+            release(owner, i, holding->heir);
         } else if (site_now_ms(owner->site) >= holding->drain_until_ms) {
             REACHED(owner->site->io, "an owner gives up draining a busy segment");
             holding->retry_ms = holding->drain_until_ms + DRAIN_AGAIN_AFTER_MS;

@@ -27,7 +27,10 @@ struct holding {
 
     bool demanded;   /* A request waits for it. */
     bool complained; /* Its failure to recover has been logged. */
+    uint32_t failed_loads;
     uint64_t retry_ms;
+
+    uint64_t wedged_since_ms; /* See owner_wedged(). */
 
     member_id heir; /* While draining. */
     uint64_t drain_until_ms;
@@ -67,6 +70,7 @@ struct owner {
     struct list runnable, parked, prepared; /* The last in the order of their votes. */
     bool stirred;                           /* Something that parked visits wait for may have come. */
     bool stir_next_turn;
+    bool wedged;
 
     bool loads_due;
     uint64_t recovery_began_ms;

@@ -45,7 +45,7 @@ struct visit {
     struct request request;
     struct decoded_steps decoded;
     bool retained; /* It borrows from `bytes`, and no longer from the message. */
-    bool admitted; /* It has passed the gates of rules R1 and R4. */
+    bool admitted; /* It has passed the gates once, so a drain lets it finish. */
     size_t next_step;
     uint64_t arrival_csn;
     enum obstacle obstacle;

@@ -130,8 +130,7 @@ static void set_last(struct copy *copy, struct log_id id) {
     copy->summary.last = id;
 }
 
-/* Keeps the records up to `position`. */
-static void cut(struct copy *copy, uint64_t position) {
+void copy_cut(struct copy *copy, uint64_t position) {
     ASSERT(position >= copy->summary.image.position, "an image holds only committed records");
     struct log_id last = {copy_epoch_at(copy, position), position};
     while (copy->epoch_ends.count > 0 &&
@@ -146,7 +145,7 @@ static void cut(struct copy *copy, uint64_t position) {
 }
 
 static void make_way(struct copy *copy, struct log_id id) {
-    if (id.position <= copy->summary.last.position) cut(copy, id.position - 1);
+    if (id.position <= copy->summary.last.position) copy_cut(copy, id.position - 1);
     ASSERT(id.position == tail_last(&copy->active) + 1, "K1");
     set_last(copy, id);
 }

@@ -59,6 +59,8 @@ void copy_add_from_memory(const struct copy *copy, uint64_t after, uint64_t upto
 bool copy_file_is_dead(const struct copy *copy);
 bool copy_file_has_waste(const struct copy *copy);
 
+/* Keeps the records up to `position`. */
+void copy_cut(struct copy *copy, uint64_t position);
 /* Adds a record in place of any at or past its position, and returns its frame. */
 struct slice copy_add_record(struct copy *copy, const struct record *record);
 /* The same for verified frames at consecutive positions. */

@@ -48,6 +48,12 @@ void entry_add_reset(struct buf *out, uint32_t segment) {
     pack_uint(out, segment);
 }
 
+void entry_add_cut(struct buf *out, uint32_t segment, uint64_t position) {
+    pack_uint(out, ENTRY_CUT);
+    pack_uint(out, segment);
+    pack_uint(out, position);
+}
+
 void base_begin(struct buf *out, uint64_t journal_file_bytes, uint32_t segment_count) {
     batch_begin(out);
     pack_uint(out, journal_file_bytes);
@@ -179,6 +185,11 @@ static bool replay_on_copy(struct replay *replay, struct copy *copy, uint64_t ki
         copy_set_image(copy, &change);
     } else if (kind == ENTRY_RESET) {
         copy_clear(copy);
+    } else if (kind == ENTRY_CUT) {
+        uint64_t position = unpack_uint(in);
+        if (in->failed || position < copy->summary.image.position || position > copy->summary.last.position)
+            return false;
+        copy_cut(copy, position);
     } else {
         return false;
     }

@@ -7,14 +7,16 @@
 
 enum entry_kind {
     ENTRY_GLOBAL = 1,
-    ENTRY_RECORDS = 2, /* They replace any at or past their positions, which is how a log is cut. */
+    ENTRY_RECORDS = 2, /* They replace any at or past their positions. */
     ENTRY_IMAGE = 3,
     ENTRY_RESET = 4,
+    ENTRY_CUT = 5,
 };
 
 void entry_add_global(struct buf *out, struct slice record);
 void entry_add_image(struct buf *out, const struct image_change *change);
 void entry_add_reset(struct buf *out, uint32_t segment);
+void entry_add_cut(struct buf *out, uint32_t segment, uint64_t position);
 
 static inline void entry_add_records(struct buf *out, uint32_t segment, struct slice frames) {
     pack_uint(out, ENTRY_RECORDS);
