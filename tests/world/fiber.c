@@ -1,8 +1,12 @@
+/* A fortified longjmp() refuses to change stacks. */
+#undef _FORTIFY_SOURCE
+
 #include "tests/world/fiber.h"
 
 #include "base/check.h"
 #include "base/mem.h"
 
+#include <setjmp.h>
 #include <stdbool.h>
 #include <sys/mman.h>
 #include <ucontext.h>
@@ -18,7 +22,7 @@ __attribute__((weak)) void __sanitizer_finish_switch_fiber(void *fake_stack, con
 __attribute__((weak)) void __asan_unpoison_memory_region(const volatile void *start, size_t bytes);
 
 struct side {
-    ucontext_t context;
+    jmp_buf resume;
     const void *stack;
     size_t stack_bytes;
     void *fake_stack;
@@ -26,6 +30,8 @@ struct side {
 
 struct fiber {
     struct side inside, outside;
+    ucontext_t start;
+    bool started;
     char *mapping;
     void (*body)(void *ctx);
     void *ctx;
@@ -36,19 +42,17 @@ static void arrive(struct side *here, struct side *from) {
     __sanitizer_finish_switch_fiber(here->fake_stack, &from->stack, &from->stack_bytes);
 }
 
-/* Not swapcontext(), which makes AddressSanitizer warn and forget what it knows of the stack. */
-static void cross(struct side *here, struct side *there) {
-    volatile bool back = false;
-    getcontext(&here->context);
-    if (back) {
+/* Not swapcontext(), whose system calls would take half of a simulation's time. */
+static void cross(struct side *here, struct side *there, const ucontext_t *first_time) {
+    if (_setjmp(here->resume) != 0) {
         arrive(here, there);
         return;
     }
-    back = true;
     if (__sanitizer_start_switch_fiber != NULL) {
         __sanitizer_start_switch_fiber(&here->fake_stack, there->stack, there->stack_bytes);
     }
-    setcontext(&there->context);
+    if (first_time != NULL) setcontext(first_time);
+    _longjmp(there->resume, 1);
 }
 
 /* makecontext() passes only ints. */
@@ -60,7 +64,7 @@ static void enter(uint32_t high, uint32_t low) {
 }
 
 static void prepare(struct fiber *fiber) {
-    ucontext_t *context = &fiber->inside.context;
+    ucontext_t *context = &fiber->start;
     getcontext(context);
     context->uc_stack = (stack_t){.ss_sp = fiber->mapping + GUARD_BYTES, .ss_size = STACK_BYTES};
     uintptr_t address = (uintptr_t)fiber;
@@ -90,9 +94,11 @@ void fiber_free(struct fiber *fiber) {
 }
 
 void fiber_resume(struct fiber *fiber) {
-    cross(&fiber->outside, &fiber->inside);
+    bool started = fiber->started;
+    fiber->started = true;
+    cross(&fiber->outside, &fiber->inside, started ? NULL : &fiber->start);
 }
 
 void fiber_yield(struct fiber *fiber) {
-    cross(&fiber->inside, &fiber->outside);
+    cross(&fiber->inside, &fiber->outside, NULL);
 }

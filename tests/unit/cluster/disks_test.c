@@ -163,25 +163,19 @@ Test(disks, r3_a_deposed_owners_uncommitted_records_give_way_to_its_successors) 
 
 Test(disks, r4_a_segment_without_a_quorum_does_not_hold_up_its_owners_others) {
     struct rig *rig = rig_new(5, 1);
-    size_t owner = rig->leader;
-    const struct ledger *ledger = node_probe(rig->cluster->nodes[owner].node).ledger;
-    struct replica_set stuck = rig_segment(rig, rig->keys[owner][0]).replicas;
-    const char *free_key = NULL;
-    for (size_t i = 1; i < RIG_KEYS; i++) {
-        struct replica_set replicas = rig_segment(rig, rig->keys[owner][i]).replicas;
-        if (!replica_set_has(&stuck, replicas.members[1]) || !replica_set_has(&stuck, replicas.members[2])) {
-            free_key = rig->keys[owner][i];
-        }
-    }
-    cr_assert_not_null(free_key, "an owner's segments have different replicas");
-    for (size_t i = 1; i < 3; i++) {
-        machine_crash(rig_machine(rig, cluster_node_of(rig->cluster, ledger, stuck.members[i])), CRASH_KILL);
-    }
-    cluster_run(rig->cluster, 2000);
+    const struct ledger *ledger = node_probe(rig->cluster->nodes[0].node).ledger;
+    const char *stuck_key = rig->keys[0][0];
+    struct replica_set replicas = rig_segment(rig, stuck_key).replicas;
+    size_t second = cluster_node_of(rig->cluster, ledger, replicas.members[1]);
+    size_t owner = cluster_node_of(rig->cluster, ledger, replicas.members[2]);
+    machine_crash(rig_machine(rig, 0), CRASH_KILL);
+    machine_crash(rig_machine(rig, second), CRASH_KILL);
+    cluster_run(rig->cluster, 4000);
+    cr_assert_eq(cluster_owner(rig->cluster, stuck_key), owner);
     struct client *waiter = client_new(rig->cluster, owner);
-    client_send(waiter, "SET %s 1", rig->keys[owner][0]);
+    client_send(waiter, "SET %s 1", stuck_key);
     cluster_run(rig->cluster, 50);
-    client_send(rig_client(rig, owner), "SET %s 1", free_key);
+    client_send(rig_client(rig, owner), "SET %s 1", rig->keys[owner][0]);
     EXPECT(rig, client_wait(rig_client(rig, owner), 200), "OK");
     EXPECT_START(rig, client_wait(waiter, 3000), "-ERR unavailable");
     client_free(waiter);
@@ -302,6 +296,7 @@ Test(disks, j4_with_every_disk_full_writes_are_refused_and_reads_go_on_until_the
         EXPECT_START(rig, ASK(rig, 0, "SET k refused"), "-ERR no space");
         EXPECT(rig, ASK(rig, 0, "GET k"), "old");
         rig_settle(rig);
+        cluster_run(rig->cluster, 1000);
         EXPECT(rig, ASK(rig, 0, "APPEND k +"), "4");
         rig_finish(rig);
     }

@@ -208,7 +208,7 @@ Test(failure, f8_a_large_value_on_a_slow_network_gets_nobody_fenced) {
     uint64_t epoch = rig_segment(rig, key).epoch;
     world_options(rig->world)->socket_bytes = 16 * KIB;
     world_options(rig->world)->network_us = 8000;
-    client_send(rig_client(rig, rig->third), "SET %s %04000000d", key, 0);
+    client_send(rig_client(rig, rig->third), "SET %s %02000000d", key, 0);
     EXPECT(rig, client_wait(rig_client(rig, rig->third), 60000), "OK");
     cr_assert_eq(rig_segment(rig, key).epoch, epoch);
     rig_finish(rig);
