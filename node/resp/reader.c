@@ -19,24 +19,17 @@ __attribute__((format(printf, 2, 3))) static enum read_result refuse(struct read
     return READ_ERROR;
 }
 
-/* The bytes that were at `from` are now at `to`. */
-static void move_args(struct reader *reader, const char *from, const char *to) {
+/* The bytes that were at the address `from`, which may have been freed since, are at `to`. */
+static void move_args(struct reader *reader, uintptr_t from, const char *to) {
     for (size_t i = 0; i < reader->args.count; i++) {
-        reader->args.items[i].data = to + (reader->args.items[i].data - from);
+        reader->args.items[i].data = to + ((uintptr_t)reader->args.items[i].data - from);
     }
 }
 
 void reader_feed(struct reader *reader, struct slice bytes) {
-    struct buf *input = &reader->input;
-    if (reader->args.count > 0 && input->capacity - input->len < bytes.len) {
-        struct buf larger = {0};
-        buf_reserve(&larger, max_u64(2 * input->capacity, input->len + bytes.len));
-        buf_add_slice(&larger, buf_slice(input));
-        move_args(reader, input->data, larger.data);
-        buf_free(input);
-        *input = larger;
-    }
-    buf_add_slice(input, bytes);
+    uintptr_t before = (uintptr_t)reader->input.data;
+    buf_add_slice(&reader->input, bytes);
+    if ((uintptr_t)reader->input.data != before) move_args(reader, before, reader->input.data);
 }
 
 static void consume(struct reader *reader, size_t bytes) {
@@ -174,7 +167,7 @@ void reader_release(struct reader *reader, const struct request *keep) {
         reader->args.count > 0 ? (size_t)(reader->args.items[0].data - input->data) : reader->parsed;
     /* Moving no more than is dropped keeps a long backlog linear. */
     if (bytes == 0 || bytes < input->len - bytes) return;
-    move_args(reader, input->data + bytes, input->data);
+    move_args(reader, (uintptr_t)(input->data + bytes), input->data);
     buf_drop_front(input, bytes);
     reader->parsed -= bytes;
 }
