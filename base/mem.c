@@ -2,8 +2,19 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
+
+#define HUGE_FROM_BYTES (4 * MIB)
+#define PAGE_BYTES (4 * KIB)
+
+/* Filling a large buffer a small page at a time costs several times the copy, and can outlast a lease. */
+static void prefer_huge_pages(char *memory, size_t bytes) {
+    size_t into_page = (uintptr_t)memory % PAGE_BYTES;
+    (void)madvise(memory - into_page, bytes + into_page, MADV_HUGEPAGE);
+}
 
 static void *granted(void *memory, size_t bytes) {
+    if (memory != NULL && bytes >= HUGE_FROM_BYTES) prefer_huge_pages(memory, bytes);
     if (memory != NULL) return memory;
     (void)fprintf(stderr,
                   "redoubt: out of memory (asked for %zu bytes). Committed data is safe; give the node "

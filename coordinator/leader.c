@@ -12,6 +12,7 @@
 #define GRACE_MS 150   /* For live nodes to report to a leader that is new, or was paused. */
 #define DRIFT_SHARE 10 /* Clocks may differ in rate by one part in this. */
 #define PROPOSE_AGAIN_MS 200
+#define FOUNDER_SETUP_MS 1000 /* For prewriting its journal. */
 
 struct standing {
     member_id member;
@@ -165,6 +166,7 @@ static void fence_the_silent(struct leader *leader, uint64_t now_ms) {
     for (size_t i = 0; i < site->ledger->member_count; i++) {
         const struct ledger_member *member = &site->ledger->members[i];
         uint64_t heard_ms = max_u64(standing_of(leader, member->id)->heard_ms, leader->all_heard_ms);
+        if (member->incarnation == 0) heard_ms += FOUNDER_SETUP_MS;
         if (member->fenced || now_ms <= heard_ms + wait_ms) continue;
         struct entry fence = {.kind = ENTRY_FENCE, .member = member->id, .incarnation = member->incarnation};
         if (!propose_once(leader, &fence)) continue;

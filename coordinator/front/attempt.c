@@ -84,7 +84,9 @@ static size_t planned_bytes(const struct txn *txn) {
     return bytes;
 }
 
-static void send_round(struct txn *txn, enum request_end end, enum txn_state state) {
+static void send_round(struct txn *txn, enum request_end end) {
+    static const enum txn_state states[END_KINDS] = {
+        [END_NONE] = TXN_WORKING, [END_COMMIT] = TXN_COMMITTING, [END_PREPARE] = TXN_VOTING};
     struct front *front = txn->front;
     uint64_t now_ms = site_now_ms(front->site), extra_ms = planned_bytes(txn) / BYTES_PER_EXTRA_MS;
     if (!txn->size_allowed_for) txn->deadline_ms += extra_ms;
@@ -113,7 +115,14 @@ static void send_round(struct txn *txn, enum request_end end, enum txn_state sta
         part->steps_sent += part->numbers.count;
         part->visited = part->reply_due = true;
     }
-    txn_enter(txn, state);
+    txn_enter(txn, states[end]);
+}
+
+static enum request_end end_of_round(const struct txn *txn) {
+    if (!txn->needs_locks || (txn->planned_all && txn->part_count == 1)) return END_COMMIT;
+    if (txn->planned_all && txn->writes) return END_PREPARE;
+    /* A read that spans owners ends with a round of its own, which has no steps (rule M8). */
+    return planned_bytes(txn) > 0 ? END_NONE : END_COMMIT;
 }
 
 void attempt_continue(struct txn *txn) {
@@ -125,13 +134,7 @@ void attempt_continue(struct txn *txn) {
         attempt_retry(txn, false, slice_of(txn->unroutable));
     } else if (txn->part_count == 0) {
         txn_end(txn, TXN_COMMITTED, SLICE(""));
-    } else if (!txn->needs_locks || (txn->planned_all && txn->part_count == 1)) {
-        send_round(txn, END_COMMIT, TXN_COMMITTING);
-    } else if (txn->planned_all && txn->writes) {
-        send_round(txn, END_PREPARE, TXN_VOTING);
-    } else if (planned_bytes(txn) > 0) {
-        send_round(txn, END_NONE, TXN_WORKING);
     } else {
-        send_round(txn, END_COMMIT, TXN_COMMITTING); /* Rule M8. */
+        send_round(txn, end_of_round(txn));
     }
 }

@@ -34,13 +34,11 @@ static bool csns_committed(struct txn *txn) {
 
 void outcome_review(struct txn *txn) {
     if (replies_due(txn)) return;
-    if (txn->state == TXN_WORKING) {
-        txn_enter(txn, TXN_PLANNING);
-    } else if (txn->state == TXN_VOTING) {
+    if (txn->state == TXN_VOTING) {
         if (txn->decided) txn_end(txn, TXN_COMMITTED, SLICE(""));
-    } else if (!csns_committed(txn)) {
+    } else if (txn->state == TXN_COMMITTING && !csns_committed(txn)) {
         if (list_empty(&txn->queue_link)) list_push(&txn->front->committing, &txn->queue_link);
-    } else if (txn->planned_all) {
+    } else if (txn->state == TXN_COMMITTING && txn->planned_all) {
         txn_end(txn, TXN_COMMITTED, SLICE(""));
     } else {
         txn_enter(txn, TXN_PLANNING);

@@ -54,12 +54,13 @@ static void apply_vote(const struct applier *applier, incarnation_id voter, cons
     }
 }
 
-static void apply_abort(const struct applier *applier, const struct report_item *item) {
+static void apply_abort(const struct applier *applier, member_id reporter, const struct report_item *item) {
     struct ledger_txn *txn = ledger_txn(applier->ledger, item->txn);
     if (txn == NULL) return;
     if (!txn->aborted) abort_txn(applier, txn);
     for (struct unpacker in = unpacker_of(item->segments); unpack_more(&in);) {
         uint64_t segment = unpack_uint(&in);
+        if (applier->ledger->segments[segment].owner != reporter) continue;
         for (size_t i = 0; i < txn->awaited.count; i++) {
             if (txn->awaited.items[i] != segment) continue;
             txn->awaited.items[i] = txn->awaited.items[--txn->awaited.count];
@@ -101,7 +102,8 @@ static void apply_item(const struct applier *applier, struct ledger_member *memb
     bool owns = segment->owner == member->id;
     switch (item->kind) {
     case ITEM_POSITION:
-        if (owns && item->last.epoch == segment->epoch) segment->committed = item->last;
+        if (owns && item->last.epoch == segment->epoch && item->last.position > segment->committed.position)
+            segment->committed = item->last;
         break;
     case ITEM_MARK:
         apply_mark(ledger, member, item->txn);
@@ -110,7 +112,7 @@ static void apply_item(const struct applier *applier, struct ledger_member *memb
         apply_vote(applier, member->incarnation, item);
         break;
     case ITEM_ABORT:
-        apply_abort(applier, item);
+        apply_abort(applier, member->id, item);
         break;
     case ITEM_RELEASE:
         if (owns) apply_release(ledger, segment, item->successor);

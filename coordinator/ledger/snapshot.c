@@ -102,7 +102,12 @@ int ledger_load(struct ledger *ledger, struct slice snapshot, struct err *err) {
         return err_set(err, ERR_VERSION, "ledger snapshot in format %" PRIu64 ", from a later release",
                        version);
     }
-    if (version != SNAPSHOT_VERSION || unpack_uint(&in) != ledger->segment_count) unpack_fail(&in);
+    if (version != SNAPSHOT_VERSION) unpack_fail(&in);
+    uint64_t segment_count = unpack_uint(&in);
+    if (!in.failed && segment_count != ledger->segment_count) {
+        return err_set(err, ERR_CORRUPT, "ledger snapshot of %" PRIu64 " segments, in a store of %u",
+                       segment_count, ledger->segment_count);
+    }
 
     struct ledger *loaded = ledger_new(ledger->segment_count);
     loaded->layout_version = ledger->layout_version + 1;

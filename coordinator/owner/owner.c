@@ -79,10 +79,16 @@ static struct visit *find_visit(const struct owner *owner, struct txn_id id) {
     return idmap_get(&owner->visits_by_id, id.front, id.number);
 }
 
+static void run_runnable(struct owner *owner) {
+    for (struct list *link; (link = list_pop(&owner->runnable)) != NULL;)
+        execute_request(owner, visit_queued_at(link));
+}
+
 int owner_request(struct owner *owner, incarnation_id front, const struct request *request, struct err *err) {
+    /* Otherwise a wounded transaction's next attempt would take the lock back before its elder has had it. */
+    run_runnable(owner);
     struct txn_id id = {front, request->number};
     struct visit *visit = find_visit(owner, id);
-    if (visit != NULL && visit->wounded) return 0; /* Its refusal is about to leave. */
     if (visit != NULL && visit->state != VISIT_IDLE) {
         return err_set(err, ERR_CORRUPT, "a request overtakes the reply to the one before");
     }
@@ -202,9 +208,7 @@ bool owner_run(struct owner *owner) {
     }
     owner->stirred = false;
     bool worked = !list_empty(&owner->runnable);
-    for (struct list *link; (link = list_pop(&owner->runnable)) != NULL;) {
-        execute_request(owner, visit_queued_at(link));
-    }
+    run_runnable(owner);
     return worked;
 }
 

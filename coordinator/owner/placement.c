@@ -40,6 +40,19 @@ static member_id choose_heir(const struct owner *owner, uint32_t segment, uint64
     return 0;
 }
 
+/* Who should take this replica's place, or 0. */
+static member_id successor_of(const struct ledger *ledger, const struct replica_set *replicas, member_id id) {
+    const struct ledger_member *member = ledger_member(ledger, id);
+    if (member != NULL) return replica_set_has(replicas, member->successor) ? 0 : member->successor;
+    /* It was forgotten while the report that made it a replica was on its way. */
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        member = &ledger->members[i];
+        if (member_live(member) && member->successor == 0 && !replica_set_has(replicas, member->id))
+            return member->id;
+    }
+    return 0;
+}
+
 /* Returns whether a change of replicas is on its way to the ledger. */
 static bool replace_lost_replica(struct owner *owner, uint32_t segment) {
     const struct ledger *ledger = owner->site->ledger;
@@ -48,11 +61,10 @@ static bool replace_lost_replica(struct owner *owner, uint32_t segment) {
     if (memcmp(replicas->members, shipped->members, replicas->count * sizeof *replicas->members) != 0)
         return true;
     for (size_t i = 0; i < replicas->count; i++) {
-        const struct ledger_member *member = ledger_member(ledger, replicas->members[i]);
-        if (member == NULL || member->successor == 0 || member->id == owner->site->self) continue;
-        if (replica_set_has(replicas, member->successor)) continue;
-        shipper_set_learner(owner->shipper, segment, member->successor);
-        return reporter_replace(owner->reporter, segment, member->id, member->successor);
+        member_id successor = successor_of(ledger, replicas, replicas->members[i]);
+        if (successor == 0 || replicas->members[i] == owner->site->self) continue;
+        shipper_set_learner(owner->shipper, segment, successor);
+        return reporter_replace(owner->reporter, segment, replicas->members[i], successor);
     }
     shipper_set_learner(owner->shipper, segment, 0);
     return false;
