@@ -2,9 +2,11 @@
 
 #include "coordinator/ledger/ledger.h"
 #include "partition/segment.h"
+#include "recovery/copies.h"
 #include "replication/raft.h"
 #include "tests/sim/client.h"
 
+#include <inttypes.h>
 #include <malloc.h>
 #include <stdarg.h>
 
@@ -130,15 +132,52 @@ static const struct raft *raft_of(const struct cluster *cluster, size_t index) {
     return machine_running(node->machine) ? node_probe(node->node).raft : NULL;
 }
 
-static void watch_raft(struct cluster *cluster) {
+/* What a node that is down holds comes to light when it starts. */
+static bool surely_lacks(const struct cluster *cluster, const struct node_probe *probes, size_t node,
+                         uint32_t segment, struct log_id record) {
+    return node != NO_NODE && probes[node].storage != NULL && !cluster->nodes[node].may_lack_data &&
+           !copy_holds(probes[node].storage, segment, record);
+}
+
+/* P1: a majority of a segment's replicas hold its committed record. C1: no image is past that. */
+static void watch_copies(struct cluster *cluster, const struct node_probe *probes,
+                         const struct ledger *ledger) {
+    for (uint32_t i = 0; i < ledger->segment_count; i++) {
+        const struct ledger_segment *segment = &ledger->segments[i];
+        size_t lacking = 0;
+        for (size_t j = 0; j < segment->replicas.count; j++) {
+            size_t node = cluster_node_of(cluster, ledger, segment->replicas.members[j]);
+            lacking += surely_lacks(cluster, probes, node, i, segment->committed);
+            if (node == NO_NODE || probes[node].storage == NULL) continue;
+            if (copy_summary(probes[node].storage, i)->image.position <= segment->committed.position)
+                continue;
+            cluster_fail(cluster, "n%zu has an image of segment %u with uncommitted records", node + 1, i);
+        }
+        if (2 * lacking < segment->replicas.count) continue;
+        cluster_fail(cluster, "%zu replicas of segment %u lack its committed record, %" PRIu64 ":%" PRIu64,
+                     lacking, i, segment->committed.epoch, segment->committed.position);
+    }
+}
+
+static void watch(struct cluster *cluster) {
     uint64_t now_us = world_now_us(cluster->world);
     if (now_us < cluster->next_watch_us) return;
     cluster->next_watch_us = now_us + WATCH_EVERY_US;
+    struct node_probe probes[CLUSTER_NODES] = {0};
+    const struct ledger *newest = NULL;
     for (size_t i = 0; i < cluster->options.node_count; i++) {
         struct err err;
-        if (raft_watch_look(&cluster->raft_watch, i, raft_of(cluster, i), &err) == 0) continue;
-        cluster_fail(cluster, "Raft is unsafe on n%zu: %s", i + 1, err.text);
+        if (machine_running(cluster->nodes[i].machine)) probes[i] = node_probe(cluster->nodes[i].node);
+        if (probes[i].raft == NULL) continue;
+        if (raft_watch_look(&cluster->raft_watch, i, probes[i].raft, &err) != 0) {
+            cluster_fail(cluster, "Raft is unsafe on n%zu: %s", i + 1, err.text);
+        }
+        uint64_t applied_index = raft_status(probes[i].raft).applied_index;
+        if (applied_index <= cluster->watched_index) continue;
+        cluster->watched_index = applied_index;
+        newest = probes[i].ledger;
     }
+    if (newest != NULL) watch_copies(cluster, probes, newest);
 }
 
 struct wait {
@@ -149,7 +188,7 @@ struct wait {
 
 static bool wait_is_over(void *ctx) {
     struct wait *wait = ctx;
-    watch_raft(wait->cluster);
+    watch(wait->cluster);
     return cluster_failed(wait->cluster) || (wait->done != NULL && wait->done(wait->ctx));
 }
 
@@ -237,6 +276,12 @@ size_t cluster_owner(const struct cluster *cluster, const char *key) {
     const struct ledger *ledger = node_probe(cluster->nodes[leader].node).ledger;
     uint32_t segment = key_segment(slice_of(key), ledger->segment_count);
     return cluster_node_of(cluster, ledger, ledger->segments[segment].owner);
+}
+
+void cluster_wipe(struct cluster *cluster, size_t index) {
+    machine_crash(cluster->nodes[index].machine, CRASH_POWER);
+    disk_wipe(cluster->nodes[index].machine);
+    cluster->nodes[index].may_lack_data = true;
 }
 
 void cluster_isolate(struct cluster *cluster, size_t index, bool cut) {

@@ -29,6 +29,7 @@ struct cluster_node {
     struct io *io;
     size_t freed_bytes; /* The most memory that freeing the node has given back. */
     bool may_fail;      /* Otherwise a failed start, or an exit with an error, fails the run. */
+    bool may_lack_data; /* Its disk was damaged or wiped, so it is excused from holding what was committed. */
     struct cluster *cluster;
 };
 
@@ -39,7 +40,7 @@ struct cluster {
     struct machine *client_machine;
     struct io *client_io;
     struct raft_watch raft_watch;
-    uint64_t next_watch_us;
+    uint64_t next_watch_us, watched_index;
     struct buf failure;
 };
 
@@ -55,7 +56,7 @@ void cluster_start_all(struct cluster *cluster);
 /* As SIGTERM would. The node goes down while the cluster runs. */
 void cluster_request_stop(struct cluster *cluster, size_t index);
 
-/* Like world_run_until(), checking Raft's safety on the way. False also after a failure. */
+/* Like world_run_until(), checking Raft's safety, P1 and C1 on the way. False also after a failure. */
 bool cluster_run_until(struct cluster *cluster, bool (*done)(void *ctx), void *ctx, uint64_t limit_ms);
 void cluster_run(struct cluster *cluster, uint64_t ms);
 /* Starts every node that is down, as often as need be, and runs until all have been healthy for a while, with
@@ -65,6 +66,8 @@ bool cluster_settle(struct cluster *cluster);
 size_t cluster_leader(const struct cluster *cluster);
 /* Which node owns the key's segment, according to the leader; or NO_NODE. */
 size_t cluster_owner(const struct cluster *cluster, const char *key);
+/* Cuts the node's power and gives it a blank disk. */
+void cluster_wipe(struct cluster *cluster, size_t index);
 /* Cuts or mends the node's links to the other nodes. Clients still reach it. */
 void cluster_isolate(struct cluster *cluster, size_t index, bool cut);
 

@@ -162,13 +162,13 @@ static void flip(struct nemesis *nemesis, struct lasting_fault *fault, bool on) 
     world_note(nemesis->cluster->world, "  in \"%s\" at byte %" PRIu64, name, offset);
     disk_flip_bit(machine, name, offset);
     nemesis->cluster->nodes[fault->node].may_fail = true;
+    nemesis->cluster->nodes[fault->node].may_lack_data = true;
     nemesis->victim_has_flaws = true;
 }
 
 static void wipe(struct nemesis *nemesis, struct lasting_fault *fault, bool on) {
     (void)on;
-    machine_crash(machine_of(nemesis, fault->node), CRASH_POWER);
-    disk_wipe(machine_of(nemesis, fault->node));
+    cluster_wipe(nemesis->cluster, fault->node);
     nemesis->victim_has_flaws = false;
 }
 

@@ -8,6 +8,20 @@ size_t history_add(struct history *history, struct operation *operation) {
     return history->operations.count - 1;
 }
 
+void history_merge_from(struct history *history, size_t first) {
+    struct operation *merged = &history->operations.items[first];
+    for (size_t i = first + 1; i < history->operations.count; i++) {
+        struct operation *next = &history->operations.items[i];
+        for (size_t j = 0; j < next->actions.count; j++) *VEC_PUSH(&merged->actions) = next->actions.items[j];
+        buf_printf(&merged->text, " | %.*s", (int)next->text.len, next->text.data);
+        merged->returned_us = next->returned_us;
+        merged->latest_wall_ms = next->latest_wall_ms;
+        VEC_FREE(&next->actions);
+        buf_free(&next->text);
+    }
+    history->operations.count = first + 1;
+}
+
 struct cell cell_of_token(struct slice token) {
     return (struct cell){.value = XXH3_64bits(token.data, token.len), .bytes = token.len};
 }

@@ -74,6 +74,8 @@ size_t history_add(struct history *history, struct operation *operation);
 uint64_t history_see(struct history *history, struct slice string, uint64_t now_us);
 /* When the token was first seen; 0 for never. */
 uint64_t history_seen_us(const struct history *history, uint64_t token);
+/* Makes one operation of all from this index on, which were done while nothing else happened. */
+void history_merge_from(struct history *history, size_t first);
 /* Leaves only `start`. */
 void history_clear(struct history *history);
 

@@ -11,8 +11,9 @@
 #include <unistd.h>
 
 #define EXIT_USAGE 2
-#define EXIT_CHECK_FAILED 3 /* Of a seed's process, which has then printed why. The sanitizers exit with 1.  \
-                             */
+#define EXIT_CHECK_FAILED                                                                                    \
+    3 /* Of a seed's process, which has then printed why. The sanitizers exit with 1.                        \
+       */
 #define CPU_SECONDS 120
 #define SHOWN_LINES 150
 

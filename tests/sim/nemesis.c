@@ -1,6 +1,7 @@
 #include "tests/sim/faults.h"
 
 #define STEP_MS 7
+#define BURST_GAP_STEPS 6
 
 void nemesis_init(struct nemesis *nemesis, struct cluster *cluster, struct workload *workload,
                   struct dice *dice) {
@@ -84,7 +85,8 @@ static void tend_node(struct nemesis *nemesis, size_t index, uint64_t now_us) {
     struct machine *machine = nemesis->cluster->nodes[index].machine;
     uint64_t *restart_us = &nemesis->restarts_us[index];
     if (machine_running(machine)) return;
-    if (*restart_us == 0) *restart_us = now_us + dice_scale(&nemesis->dice, 5000, 2500000);
+    uint32_t longest_us = nemesis->cluster->options.node_count == 1 ? 200000 : 2500000;
+    if (*restart_us == 0) *restart_us = now_us + dice_scale(&nemesis->dice, 5000, longest_us);
     if (*restart_us > now_us) return;
     *restart_us = 0;
     if (nemesis->weights[FAULT_CRASH_AT_IO] > 0 && may_tear(nemesis, index) &&
@@ -103,12 +105,14 @@ void nemesis_rage(struct nemesis *nemesis, enum storm storm, uint64_t ms) {
     nemesis->storm = storm;
     if (!nemesis->victim_has_flaws) nemesis->victim = draw_node(nemesis);
     world_note(cluster->world, "STORM: %s; the victim is n%zu", names[storm], nemesis->victim + 1);
+    bool bursting = false; /* The next fault then finds the cluster still dealing with the last. */
     for (uint64_t passed_ms = 0; passed_ms < ms && !cluster_failed(cluster); passed_ms += STEP_MS) {
         uint64_t now_us = world_now_us(cluster->world);
         tend_lasting(nemesis, now_us);
         for (size_t i = 0; i < cluster->options.node_count; i++) tend_node(nemesis, i, now_us);
         cluster_run(cluster, STEP_MS);
-        if (!dice_one_in(&nemesis->dice, nemesis->gap_ms / STEP_MS)) continue;
+        if (!dice_one_in(&nemesis->dice, bursting ? BURST_GAP_STEPS : nemesis->gap_ms / STEP_MS)) continue;
+        bursting = dice_one_in(&nemesis->dice, 3);
         do {
             strike(nemesis);
         } while (dice_one_in(&nemesis->dice, 5));

@@ -60,7 +60,6 @@ static int check_completeness(const struct raft_watch *watch, const struct raft 
 }
 
 int raft_watch_look(struct raft_watch *watch, size_t node, const struct raft *raft, struct err *err) {
-    if (raft == NULL) return 0;
     struct raft_status status = raft_status(raft);
     struct raft_progress before = watch->nodes[node];
     struct raft_progress now = {status.term, status.last_index, status.commit_index};

@@ -18,7 +18,7 @@ struct raft_watch {
     } nodes[LIMIT_MEMBERS];
 };
 
-/* Compares what has changed in the node with all that was seen so far. `raft` may be NULL. It fails unless a
+/* Compares what has changed in the node with all that was seen so far. It fails unless a
  * term has one leader, logs match, a leader holds every committed entry, and all commit the same entry at an
  * index. */
 int raft_watch_look(struct raft_watch *watch, size_t node, const struct raft *raft, struct err *err);

@@ -103,7 +103,8 @@ static bool settle_and_check(struct scenario *scenario) {
     if (!cluster_settle(cluster)) return false;
     world_note(cluster->world, "SETTLED");
     for (size_t i = 0; i < cluster->options.node_count; i++) {
-        cluster->nodes[i].may_fail = scenario->nemesis.victim_has_flaws && i == scenario->nemesis.victim;
+        bool flawed = scenario->nemesis.victim_has_flaws && i == scenario->nemesis.victim;
+        cluster->nodes[i].may_fail = cluster->nodes[i].may_lack_data = flawed;
     }
     return workload_check(scenario->workload) && audit_ledgers(cluster);
 }

@@ -79,9 +79,12 @@ void workload_note_clocks(struct workload *workload) {
 bool workload_check(struct workload *workload) {
     struct stage *stage = &workload->stage;
     stage->faults = false;
+    size_t first_read = stage->history.operations.count;
     actor_read_all(&workload->actors[0]);
     workload_rest(workload);
     if (cluster_failed(stage->cluster)) return false;
+    /* As one last operation, the reads leave only one state for the next history to start from. */
+    history_merge_from(&stage->history, first_read);
     struct buf why = {0};
     enum verdict verdict = check_history(&stage->history, &stage->history.start, &why);
     if (verdict != VERDICT_SERIALIZABLE) {

@@ -32,7 +32,7 @@ Test(commit, p1_an_acknowledged_write_survives_the_loss_of_its_owners_disk) {
     const char *key = rig->keys[rig->second][0];
     EXPECT(rig, ASK(rig, rig->second, "SET %s kept", key), "OK");
     for (size_t i = 0; i < 3; i++) machine_crash(rig_machine(rig, i), CRASH_POWER_CLEAN);
-    disk_wipe(rig_machine(rig, rig->second));
+    cluster_wipe(rig->cluster, rig->second);
     rig_settle(rig);
     EXPECT(rig, ASK(rig, rig->second, "GET %s", key), "kept");
     rig_finish(rig);

@@ -33,8 +33,7 @@ static void finish_with_data(struct rig *rig) {
 /* Leaves the node as the only possible source of a majority's data. */
 static void rely_on(struct rig *rig, size_t node) {
     size_t other = (node + 1) % 3;
-    machine_crash(rig_machine(rig, other), CRASH_POWER);
-    disk_wipe(rig_machine(rig, other));
+    cluster_wipe(rig->cluster, other);
     for (size_t i = 0; i < 3; i++) {
         EXPECT(rig, rig_insist(rig, node, "GET %s", rig->keys[i][0]), "nil");
         EXPECT(rig, rig_insist(rig, node, "SET %s 1", rig->keys[i][0]), "OK");
@@ -141,8 +140,7 @@ Test(disks, r1_a_segment_goes_back_to_its_node_without_failing_or_doubling_a_wri
 Test(disks, r2_once_a_blank_node_is_refilled_any_other_may_fail) {
     for (size_t node = 0; node < 3; node++) {
         struct rig *rig = rig_with_data(3, 1);
-        machine_crash(rig_machine(rig, node), CRASH_POWER);
-        disk_wipe(rig_machine(rig, node));
+        cluster_wipe(rig->cluster, node);
         rig_settle(rig);
         rely_on(rig, node);
         finish_with_data(rig);
@@ -209,7 +207,7 @@ static void damage_journal(struct rig *rig, size_t node) {
         hits += at != NULL;
     }
     cr_assert_gt(hits, 0);
-    rig->cluster->nodes[node].may_fail = true;
+    rig->cluster->nodes[node].may_fail = rig->cluster->nodes[node].may_lack_data = true;
 }
 
 Test(disks, j3_a_lone_node_with_a_damaged_journal_refuses_to_start_and_names_the_file) {

@@ -164,8 +164,7 @@ Test(failure, f7_a_blank_node_does_not_make_a_majority_with_one_that_missed_a_wr
     machine_crash(rig_machine(rig, rig->third), CRASH_KILL);
     EXPECT(rig, rig_insist(rig, rig->leader, "SET %s kept", key), "OK");
     machine_crash(rig_machine(rig, rig->leader), CRASH_KILL);
-    machine_crash(rig_machine(rig, rig->second), CRASH_KILL);
-    disk_wipe(rig_machine(rig, rig->second));
+    cluster_wipe(rig->cluster, rig->second);
     cluster_start(rig->cluster, rig->second);
     cluster_start(rig->cluster, rig->third);
     EXPECT_START(rig, rig_insist(rig, rig->third, "GET %s", key), "-ERR unavailable");
@@ -178,8 +177,7 @@ Test(failure, f7_two_blank_nodes_found_no_second_store) {
     struct rig *rig = rig_new(3, 1);
     EXPECT(rig, ASK(rig, 0, "SET k kept"), "OK");
     for (size_t i = 0; i < 2; i++) {
-        machine_crash(rig_machine(rig, i), CRASH_KILL);
-        disk_wipe(rig_machine(rig, i));
+        cluster_wipe(rig->cluster, i);
     }
     cluster_start_all(rig->cluster);
     cluster_run(rig->cluster, 100);
@@ -196,8 +194,7 @@ Test(failure, f8_a_peer_that_fell_far_behind_catches_up_from_disk) {
         cr_assert_eq(strtol(length, NULL, 10), (i + 1) * 4000, "%s", length);
     }
     rig_settle(rig);
-    machine_crash(rig_machine(rig, rig->leader), CRASH_POWER);
-    disk_wipe(rig_machine(rig, rig->leader));
+    cluster_wipe(rig->cluster, rig->leader);
     EXPECT(rig, rig_insist(rig, rig->third, "STRLEN %s", rig->keys[rig->leader][0]), "1200000");
     rig_finish(rig);
 }

@@ -134,7 +134,7 @@ uint64_t rig_now_ms(const struct rig *rig) {
 size_t rig_damage(struct rig *rig, size_t node, const char *part) {
     struct machine *machine = rig_machine(rig, node);
     size_t count = 0;
-    rig->cluster->nodes[node].may_fail = true;
+    rig->cluster->nodes[node].may_fail = rig->cluster->nodes[node].may_lack_data = true;
     for (size_t i = 0; i < disk_file_count(machine); i++) {
         const char *name = disk_file_name(machine, i);
         if (strstr(name, part) == NULL || disk_file(machine, name).len == 0) continue;
