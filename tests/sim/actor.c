@@ -152,6 +152,11 @@ static void begin_pipeline(struct actor *actor) {
     actor->act_at_us = now_us(stage) + UINT64_C(1000) * (stage->faults ? PATIENCE_MS : SETTLE_MS);
     if (actor->client != NULL) return;
     actor->node = dice_below(&stage->dice, stage->cluster->options.node_count);
+    if (actor->habits.stares) {
+        actor->stared_at = keys_draw(&stage->dice, stage->menu.keys[0], 1);
+        size_t owner = cluster_owner(stage->cluster, stage->menu.names[__builtin_ctz(actor->stared_at)]);
+        if (owner != NO_NODE) actor->node = owner;
+    }
     actor->client = client_new(stage->cluster, actor->node);
     actor->db = 0;
     actor->last_done = NO_OPERATION;
@@ -219,24 +224,31 @@ static void add_watched_multi(struct actor *actor, struct buf *lines) {
     actor->watching = false;
 }
 
+static void add_pipeline(struct actor *actor, struct buf *lines) {
+    struct dice *dice = &actor->stage->dice;
+    if (actor->watching) add_watched_multi(actor, lines);
+    for (uint32_t count = dice_between(dice, 1, actor->habits.most_units); count > 0; count--) {
+        if (dice_one_in(dice, 8)) add_select(actor, dice_one_in(dice, 3), lines);
+        if (dice_one_in(dice, actor->habits.watch_one_in)) {
+            add_watch(actor, lines);
+            return;
+        }
+        add_drawn(actor, dice_one_in(dice, actor->habits.multi_one_in), lines);
+    }
+}
+
 static void act(struct actor *actor) {
-    struct stage *stage = actor->stage;
-    struct dice *dice = &stage->dice;
-    if (stage->resting) return;
+    if (actor->stage->resting) return;
     struct buf lines = {0};
     begin_pipeline(actor);
-    if (actor->watching) add_watched_multi(actor, &lines);
-    for (uint32_t count = dice_between(dice, 1, actor->habits.most_units); count > 0; count--) {
-        if (dice_one_in(dice, 8)) add_select(actor, dice_one_in(dice, 3), &lines);
-        if (dice_one_in(dice, actor->habits.watch_one_in)) {
-            add_watch(actor, &lines);
-            break;
-        }
-        add_drawn(actor, dice_one_in(dice, actor->habits.multi_one_in), &lines);
+    if (actor->habits.stares) {
+        add_read(actor, UNIT_COMMAND, ORDER_GET, actor->stared_at, &lines);
+    } else {
+        add_pipeline(actor, &lines);
     }
     client_send_lines(actor->client, buf_slice(&lines));
     buf_free(&lines);
-    if (dice_one_in(dice, actor->habits.leave_one_in)) actor_leave(actor);
+    if (dice_one_in(&actor->stage->dice, actor->habits.leave_one_in)) actor_leave(actor);
 }
 
 void actor_read_all(struct actor *actor) {

@@ -23,6 +23,9 @@ struct habits {
     uint32_t most_units; /* In a pipeline. */
     uint32_t multi_one_in, watch_one_in, leave_one_in, hurry_one_in;
     uint32_t think_ms;
+    /* It reads one key for as long as a connection lasts. Others get stuck on a node that is cut off; this
+     * one goes on there, and sees any stale value. */
+    bool stares;
 };
 
 enum unit_kind {
@@ -48,6 +51,7 @@ struct actor {
     struct habits habits;
     struct client *client; /* NULL between connections. */
     uint32_t db;
+    key_set stared_at;
     size_t last_done; /* In the history. */
     VEC(struct unit) units;
     size_t answered;

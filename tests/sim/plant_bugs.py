@@ -59,7 +59,7 @@ BUGS = [
     Bug("the front repeats what a fenced owner committed", "coordinator/ledger/apply.c",
         "known->number = max_u64(known->number, mark.number);", ""),
     Bug("a timeout is reported as a refusal", "coordinator/front/outcome.c",
-        "may_commit_writes(txn) ? TXN_UNKNOWN : TXN_UNAVAILABLE", "TXN_UNAVAILABLE"),
+        "txn_may_commit_writes(txn) ? TXN_UNKNOWN : TXN_UNAVAILABLE", "TXN_UNAVAILABLE"),
     Bug("a transaction commits with its first vote", "coordinator/ledger/apply.c",
         "if (!participant->voted) complete = false;", ""),
     Bug("a channel delivers a packet twice", "coordinator/channels.c",

@@ -3,7 +3,8 @@
 #include "tests/sim/actor.h"
 #include "tests/sim/checker.h"
 
-#define MOST_ACTORS 6
+#define MOST_ACTORS 9
+#define MOST_STARING 3
 
 struct workload {
     struct stage stage;
@@ -31,10 +32,12 @@ struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool w
     struct workload *workload = NEW(struct workload);
     workload->stage = (struct stage){.cluster = cluster, .dice = {dice_next(dice)}, .resting = true};
     menu_draw(&workload->stage.menu, dice, with_flushall);
-    workload->actor_count = dice_between(dice, 2, MOST_ACTORS);
+    size_t working = dice_between(dice, 2, MOST_ACTORS - MOST_STARING);
+    workload->actor_count = working + dice_between(dice, 0, MOST_STARING);
     for (size_t i = 0; i < workload->actor_count; i++) {
         workload->actors[i] =
             (struct actor){.stage = &workload->stage, .number = i + 1, .habits = draw_habits(dice)};
+        workload->actors[i].habits.stares = i >= working;
     }
     cluster->client_io->watch_loop(cluster->client_io, &(struct io_loop_events){.on_tick = on_tick},
                                    workload);
