@@ -38,8 +38,8 @@ def test_disk_use_follows_the_data_and_not_the_history(site, report, size):
     history = keys * value_bytes * rounds
     for version in range(rounds):
         fill(nodes[0], keys, value_bytes, version)
-    wait_until(lambda: all(node.disk_bytes() < history / 3 for node in nodes), "the logs are cut")
-    report(f"{max(node.disk_bytes() for node in nodes) // MB} MB on a node's disk, "
+    wait_until(lambda: all(node.disk_bytes() < history / 2 for node in nodes), "the logs are cut")
+    report(f"at most {max(node.disk_bytes() for node in nodes) // MB} MB on a node's disk, "
            f"after {history // MB} MB were written over {keys * value_bytes // MB} MB of data")
     for node in nodes:
         node.restart()

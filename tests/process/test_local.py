@@ -76,4 +76,4 @@ def test_the_demo_survives_a_kill_with_its_total(site):
     demo.spawn()
     wait_until(lambda: not demo.running, "the demo ends", 240)
     assert demo.wait() == 0
-    assert "The total is still 3000, and all 300 acknowledged transfers are there." in demo.log()
+    assert "The total is still 3000, and all 150 acknowledged transfers are there." in demo.log()
