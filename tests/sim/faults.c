@@ -79,6 +79,18 @@ static void cut_one_way(struct nemesis *nemesis, struct lasting_fault *fault, bo
     }
 }
 
+/* One other node misses the node's last words, while the rest hear them and act on them. */
+static void fade(struct nemesis *nemesis, struct lasting_fault *fault, bool on) {
+    struct machine *from = machine_of(nemesis, fault->node), *to = machine_of(nemesis, fault->other);
+    if (on) {
+        fault->ends_us = world_now_us(nemesis->cluster->world) + dice_scale(&nemesis->dice, 10000, 400000);
+    } else {
+        cut_power_of(nemesis, fault->node);
+        network_reset(from, to);
+    }
+    network_cut(from, to, on);
+}
+
 static void flap(struct nemesis *nemesis, struct lasting_fault *fault, bool on) {
     fault->flapped = on;
     fault->flaps_us = world_now_us(nemesis->cluster->world) + dice_scale(&nemesis->dice, 20000, 700000);
@@ -184,6 +196,7 @@ const struct fault_row *fault_row(enum fault_kind kind) {
         [FAULT_SPLIT] = {"split", 5, TRAIT_LASTS | TRAIT_PEERS | TRAIT_MANY, split},
         [FAULT_LINK] = {"broken link", 8, TRAIT_LASTS | TRAIT_PEERS, cut_link},
         [FAULT_ONE_WAY] = {"one-way cut", 8, TRAIT_LASTS | TRAIT_PEERS, cut_one_way},
+        [FAULT_FADE] = {"one-way cut, then power cut", 10, TRAIT_LASTS | TRAIT_PEERS, fade},
         [FAULT_FLAP] = {"flapping", 5, TRAIT_LASTS | TRAIT_PEERS, flap},
         [FAULT_DELAY] = {"delay", 8, TRAIT_LASTS | TRAIT_PEERS, delay},
         [FAULT_RESET] = {"reset", 15, 0, reset},

@@ -18,6 +18,7 @@ enum fault_kind {
     FAULT_SPLIT,
     FAULT_LINK,
     FAULT_ONE_WAY,
+    FAULT_FADE,
     FAULT_FLAP,
     FAULT_DELAY,
     FAULT_RESET,

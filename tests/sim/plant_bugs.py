@@ -64,6 +64,8 @@ BUGS = [
         "if (!participant->voted) complete = false;", ""),
     Bug("a channel delivers a packet twice", "coordinator/channels.c",
         "number != channel->received + 1", "number > channel->received + 1"),
+    Bug("a node votes for a candidate whose log is behind", "replication/raft/election.c",
+        "compare_log(raft, message->canvass.last)", "0 * compare_log(raft, message->canvass.last)"),
     Bug("a node votes twice in a term", "replication/raft/election.c",
         "granted && raft->voted_for == 0", "granted"),
 ]

@@ -252,3 +252,21 @@ Test(commit, t7_a_change_that_was_rolled_back_does_not_fail_a_watch) {
     EXPECT(rig, ASK(rig, 0, "MULTI\nGET %s\nEXEC", key), "[nil]");
     rig_finish(rig);
 }
+
+Test(commit, t7_a_client_that_leaves_while_its_watch_waits_leaves_no_watch_behind) {
+    struct rig *rig = rig_new(1, 1);
+    EXPECT(rig, ASK(rig, 0, "SET k 1\nREDOUBT CHECKPOINT"), "OK");
+    machine_crash(rig_machine(rig, 0), CRASH_KILL);
+    world_options(rig->world)->disk_us = 50000;
+    cluster_start(rig->cluster, 0);
+    while (cluster_leader(rig->cluster) == NO_NODE) cluster_run(rig->cluster, 1);
+    for (int i = 0; i < 50; i++) {
+        struct client *client = client_new(rig->cluster, 0);
+        client_send(client, "WATCH k");
+        cluster_run(rig->cluster, 10);
+        network_reset(rig->cluster->client_machine, rig_machine(rig, 0));
+        cluster_run(rig->cluster, 2);
+        client_free(client);
+    }
+    rig_finish(rig);
+}

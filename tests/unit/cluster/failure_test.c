@@ -175,7 +175,7 @@ Test(failure, f7_a_blank_node_does_not_make_a_majority_with_one_that_missed_a_wr
 
 Test(failure, f7_two_blank_nodes_found_no_second_store) {
     struct rig *rig = rig_new(3, 1);
-    EXPECT(rig, ASK(rig, 0, "SET k kept"), "OK");
+    EXPECT(rig, ASK(rig, 2, "SET k kept"), "OK");
     for (size_t i = 0; i < 2; i++) {
         cluster_wipe(rig->cluster, i);
     }

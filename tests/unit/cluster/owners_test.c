@@ -26,7 +26,10 @@ static size_t node_as(const struct bank *bank, enum role role) {
 }
 
 static struct bank bank_new(uint64_t seed) {
-    struct bank bank = {.rig = rig_new(5, seed)};
+    struct cluster_options options = cluster_small_options(seed, 5);
+    options.segment_count = 5 * RIG_KEYS;
+    options.tuning.snapshot_entries = 8;
+    struct bank bank = {.rig = rig_with(&options)};
     bank.from = bank.rig->keys[node_as(&bank, ROLE_PAYER)][0];
     bank.to = bank.rig->keys[node_as(&bank, ROLE_PAYEE)][0];
     EXPECT(bank.rig, ASK(bank.rig, node_as(&bank, ROLE_FRONT), "MSET %s 100 %s 100", bank.from, bank.to),
@@ -180,6 +183,22 @@ Test(owners, m6_a_front_that_skips_the_outcome_by_a_snapshot_does_not_guess) {
         }
         rig_finish(rig);
     }
+}
+
+Test(owners, m6_a_participant_that_skips_the_outcome_by_a_snapshot_still_learns_it) {
+    struct bank bank = bank_with_half_a_transfer();
+    struct rig *rig = bank.rig;
+    struct machine *payer = rig_machine(rig, node_as(&bank, ROLE_PAYER));
+    machine_pause(payer, true);
+    for (size_t i = 0; i < 5; i++) network_reset(payer, rig_machine(rig, i));
+    network_heal(rig->world);
+    for (int i = 0; i < 30; i++) ASK(rig, rig->leader, "INCR %s", rig->keys[rig->leader][0]);
+    for (size_t i = 0; i < 5; i++) network_reset(payer, rig_machine(rig, i));
+    machine_pause(payer, false);
+    EXPECT(rig, transfer_reply(rig_client(rig, node_as(&bank, ROLE_FRONT))), AFTER);
+    EXPECT(rig, balances(&bank), AFTER);
+    cr_assert_gt(world_reached(rig->world, "a participant learns an outcome from a snapshot"), 0);
+    rig_finish(rig);
 }
 
 Test(owners, m7_transfers_that_lock_in_opposite_orders_all_succeed) {
