@@ -81,7 +81,7 @@ static void info(void *ctx, struct buf *out) {
     add_line(out, "prepared_aborts", owner.aborts);
     add_line(out, "checkpoints", owner.checkpoints);
     add_line(out, "expired_keys", owner.expired_keys);
-    add_line(out, "journal_batches", storage_durable(site->storage));
+    add_line(out, "journal_flushes", storage_flushes(site->storage));
     add_line(out, "peer_writes", site->peers != NULL ? peers_counters(site->peers).writes : 0);
 }
 

@@ -125,12 +125,28 @@ static int restore(struct opening *opening, struct fault *fault) {
     return 0;
 }
 
+/* Damage where nothing is needed is mended in passing: the seal renews one anchor, and recycling the rest. */
+static void tell_of_harmless_damage(const struct opening *opening) {
+    const struct journal_contents *contents = &opening->contents;
+    for (size_t i = 0; i < 2; i++) {
+        const struct chain *chain = &contents->chains[i];
+        bool in_use = chain == contents->first || chain == contents->current;
+        bool ends_well = in_use || chain->ending == CHAIN_OPEN || chain->ending == CHAIN_CLOSED;
+        if (chain->anchored && ends_well) continue;
+        log_warning(opening->storage->io,
+                    "file \"%s\", offset %" PRIu64 ": a part of the journal that holds no data is damaged, "
+                    "and is written anew. Nothing is lost. If there was no crash, check this disk.",
+                    file_name_of_journal(i).text, chain->anchored ? chain->end : 0);
+    }
+}
+
 /* The batch written here seals all that was restored. It also takes the place of a torn one, whose traces
  * stay until it is whole. */
 static int seal_restored(struct opening *opening, struct fault *fault) {
     struct storage *storage = opening->storage;
     const struct chain *chain = opening->contents.current;
     if (journal_settle(&storage->writer.journal, &opening->contents, fault) != 0) return -1;
+    tell_of_harmless_damage(opening);
     if (chain->ending == CHAIN_TORN) {
         REACHED(storage->io, "start-up drops a torn batch");
         log_warning(storage->io,

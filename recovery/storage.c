@@ -18,6 +18,7 @@ void storage_free(struct storage *storage) {
     engine_free_drafts(storage);
     reads_free(&storage->reads);
     rotation_free(&storage->rotation);
+    scrub_free(&storage->scrub);
     trash_free(&storage->trash);
     writer_free(&storage->writer);
     copies_free(storage->copies, storage->segment_count);
@@ -34,6 +35,10 @@ uint64_t storage_ticket(const struct storage *storage) {
 
 uint64_t storage_durable(const struct storage *storage) {
     return storage->writer.durable;
+}
+
+uint64_t storage_flushes(const struct storage *storage) {
+    return storage->writer.flushes;
 }
 
 void storage_flush(struct storage *storage) {

@@ -50,6 +50,8 @@ void storage_append_global(struct storage *storage, struct slice record);
 /* All that was appended so far is durable once storage_durable() reaches this number. Both only rise. */
 uint64_t storage_ticket(const struct storage *storage);
 uint64_t storage_durable(const struct storage *storage);
+/* How many batches the journal has flushed since storage_open() began, empty ones and bases included. */
+uint64_t storage_flushes(const struct storage *storage);
 
 /* At the end of each turn: starts a flush if there is something to write and none is in flight. */
 void storage_flush(struct storage *storage);

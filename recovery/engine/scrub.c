@@ -123,14 +123,25 @@ static void step_journal(struct storage *storage) {
     start_job(storage, check_journal, on_journal_checked);
 }
 
+static int read_identity(struct io *io, struct scrub *scrub) {
+    struct identity_file file;
+    if (identity_file_read(io, true, &file, &scrub->fault) != 0) return -1;
+    scrub->fault = (struct fault){0}; /* A bad first copy leaves its error there. */
+    if (file.flawed) fault_damage(&scrub->fault, IDENTITY_FILE, file.flaw_offset, "the two copies differ");
+    buf_free(&scrub->identity);
+    scrub->identity = file.frame;
+    return 0;
+}
+
+/* With status 0, a fault is one that has been mended. */
 static void check_identity(struct io_job *job) {
     struct storage *storage = CONTAINER_OF(job, struct storage, scrub.job);
     struct scrub *scrub = &storage->scrub;
-    struct identity_file file;
-    scrub->status = identity_file_read(storage->io, true, &file, &scrub->fault);
-    if (scrub->status != 0) return;
-    if (file.flawed) fault_damage(&scrub->fault, IDENTITY_FILE, file.flaw_offset, "the two copies differ");
-    buf_free(&file.frame);
+    scrub->status = read_identity(storage->io, scrub);
+    if (scrub->status == 0 || scrub->fault.flush_failed || scrub->identity.len == 0) return;
+    struct fault fault = {0};
+    scrub->status = identity_file_write(storage->io, buf_slice(&scrub->identity), &fault);
+    if (scrub->status != 0) scrub->fault = fault;
 }
 
 static void on_identity_checked(struct io_job *job) {
@@ -139,24 +150,25 @@ static void on_identity_checked(struct io_job *job) {
     struct io *io = storage->io;
     if (fault_stops_node(io, &scrub->fault)) return;
     struct err err = fault_err(&scrub->fault);
-    if (scrub->status == 0 && err.code == ERR_CORRUPT)
-        log_warning(io, "the identity was damaged: %s. It is mended from the good copy. Check this disk.",
-                    err.text);
-    if (scrub->status != 0 && scrub->identity_readable)
+    if (scrub->status == 0 && err.code != ERR_NONE)
+        log_warning(io, "the identity was damaged: %s. It has been written anew. Check this disk.", err.text);
+    if (scrub->status != 0 && scrub->identity_safe)
         log_error(io,
-                  "the identity cannot be read: %s. This node goes on, but will not start again on this "
-                  "directory. Restore the file, or move the node's data elsewhere.",
+                  "the identity is damaged, and cannot be written anew: %s. This node goes on and keeps "
+                  "trying. Free some space on this disk, or check it, before you stop the node.",
                   err.text);
-    scrub->identity_readable = scrub->status == 0;
+    scrub->identity_safe = scrub->status == 0;
     scrub->busy = false;
     scrub->next_at_us = max_u64(scrub->next_at_us, now_us(storage) + REST_US);
     go_to_segment(storage, 0);
 }
 
 void scrub_start(struct storage *storage, uint32_t bytes_per_second) {
-    storage->scrub = (struct scrub){.bytes_per_second = bytes_per_second,
-                                    .next_at_us = now_us(storage) + REST_US,
-                                    .identity_readable = true};
+    storage->scrub = (struct scrub){
+        .bytes_per_second = bytes_per_second, .next_at_us = now_us(storage) + REST_US, .identity_safe = true};
+    struct identity_file file;
+    struct fault ignored = {0}; /* The first pass meets it again. */
+    if (identity_file_read(storage->io, false, &file, &ignored) == 0) storage->scrub.identity = file.frame;
     go_to_segment(storage, 0);
 }
 
@@ -179,4 +191,8 @@ void scrub_tick(struct storage *storage) {
             break;
         }
     }
+}
+
+void scrub_free(struct scrub *scrub) {
+    buf_free(&scrub->identity);
 }

@@ -25,10 +25,13 @@ struct scrub {
 
     struct io_job job; /* For the last two stages. */
     struct journal journal;
-    bool identity_readable;
+    struct buf identity; /* The frame as it was last read; empty if it never was. */
+    bool identity_safe;  /* The last pass left a good file. */
     int status;
     struct fault fault;
 };
 
+/* Blocks, to read the identity. */
 void scrub_start(struct storage *storage, uint32_t bytes_per_second);
 void scrub_tick(struct storage *storage);
+void scrub_free(struct scrub *scrub);

@@ -32,6 +32,7 @@ static void note_durable(struct writer *writer) {
     struct flight *flight = &writer->flight;
     journal_advance(&writer->journal, flight->kind, flight->body_bytes);
     flight->state = FLIGHT_NONE;
+    writer->flushes++;
     writer->sealed = writer->durable;
     writer->durable = flight->ticket;
     bool is_seal = flight->kind == FRAME_BATCH && flight->body_bytes == 0;

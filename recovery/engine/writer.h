@@ -45,7 +45,8 @@ struct writer {
     uint64_t seal_at_ms; /* 0 if the last batch needs no seal. */
     bool seal_due;
     uint64_t retry_at_ms; /* Not 0 while a refused batch or base waits. */
-    bool starved;         /* The last write that had to grow the file failed. */
+    uint64_t flushes;
+    bool starved; /* The last write that had to grow the file failed. */
 };
 
 /* The caller then loads or creates `writer->journal`. */
