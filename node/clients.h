@@ -6,6 +6,8 @@
 #include "coordinator/txn.h"
 #include "partition/step.h"
 
+#define CLIENTS_PASSWORD_BYTES 512
+
 struct clients;
 
 struct clients_options {
