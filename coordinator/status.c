@@ -57,6 +57,7 @@ static void find_problems(const struct site *site, struct gossip *gossip, struct
     gossip_refresh(gossip);
     if (site_raft(site).leader == 0) add_problem(problems, "There is no leader: a majority must be up.");
     if (ledger_member(site->ledger, site->self) == NULL) add_problem(problems, "%s is joining.", site->name);
+    if (global_log_disk_stalled(site->log)) add_problem(problems, "%s's disk hangs.", site->name);
     find_member_problems(site, gossip, problems);
     if (!voters_in_place(site)) add_problem(problems, "The set of voters is being changed.");
 
