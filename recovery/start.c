@@ -194,6 +194,7 @@ int storage_open(struct io *io, const struct storage_options *options, uint32_t 
                   files_list(io, &opening.files, &fault.why) == 0 && restore(&opening, &fault) == 0 &&
                   seal_restored(&opening, &fault) == 0 && remove_strays(&opening, &fault.why) == 0 &&
                   gauge_start(&self->gauge, io, &fault.why) == 0;
+    if (opened) aside_start(self, &opening.files);
     journal_contents_free(&opening.contents);
     free(opening.files.items);
     *storage = opened ? self : NULL;

@@ -19,6 +19,7 @@ void storage_free(struct storage *storage) {
     reads_free(&storage->reads);
     rotation_free(&storage->rotation);
     scrub_free(&storage->scrub);
+    aside_free(&storage->aside);
     trash_free(&storage->trash);
     writer_free(&storage->writer);
     copies_free(storage->copies, storage->segment_count);
@@ -66,6 +67,7 @@ void storage_tick(struct storage *storage) {
     trash_empty(&storage->trash, storage->writer.sealed, reads_ended(&storage->reads));
     engine_sweep_drafts(storage);
     gauge_tick(&storage->gauge);
+    aside_tick(storage);
     scrub_tick(storage);
     tell_of_room(storage);
 }

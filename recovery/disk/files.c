@@ -22,7 +22,7 @@ static bool starts_with(const char *text, const char *prefix) {
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
-static struct file_id identify(const char *name) {
+struct file_id file_id_of(const char *name) {
     if (starts_with(name, SET_ASIDE_PREFIX)) return (struct file_id){.kind = FILE_SET_ASIDE};
     for (uint64_t i = 0; i < 2; i++) {
         if (strcmp(name, file_name_of_journal(i).text) == 0) return (struct file_id){.kind = FILE_JOURNAL};
@@ -39,7 +39,7 @@ static struct file_id identify(const char *name) {
 }
 
 static void list_one(void *ctx, const char *name) {
-    struct listed_file file = {.id = identify(name)};
+    struct listed_file file = {.id = file_id_of(name)};
     if (file.id.kind == FILE_FOREIGN || strlen(name) >= sizeof file.name.text) return;
     memcpy(file.name.text, name, strlen(name));
     *VEC_PUSH((file_list *)ctx) = file;

@@ -28,6 +28,7 @@ struct file_id {
 
 struct file_name file_name_of(struct file_id id);
 struct file_name file_name_of_journal(uint64_t generation);
+struct file_id file_id_of(const char *name);
 
 struct listed_file {
     struct file_name name;

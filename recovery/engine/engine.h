@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/check.h"
+#include "recovery/engine/aside.h"
 #include "recovery/engine/gauge.h"
 #include "recovery/engine/reads.h"
 #include "recovery/engine/rotation.h"
@@ -26,6 +27,7 @@ struct storage {
     struct reads reads;
     struct list drafts;
     struct trash trash;
+    struct aside aside;
     struct gauge gauge;
     struct scrub scrub;
 };

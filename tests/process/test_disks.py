@@ -255,6 +255,19 @@ def test_the_cluster_goes_on_while_one_disk_hangs(site, role):
     check_filled(victim, KEYS, SIZE, version=2)
 
 
+def test_a_lone_node_whose_disk_hangs_says_so_and_acknowledges_nothing(site):
+    node = site.node("--segments", 6, start=False)
+    flushes = Flushes(site, node)
+    node.start()
+    fill(node, KEYS, SIZE)
+    flushes.hang()
+    assert is_outage(node.call("SET", "unsure", 1))
+    wait_until(lambda: "n1's disk hangs." in node.status()["problems"], "the status says so")
+    flushes.heal()
+    node.wait_healthy()
+    check_filled(node, KEYS, SIZE)
+
+
 def test_a_failed_flush_stops_its_node_and_the_cluster_goes_on(site):
     cluster, flushes = started_with(site, Flushes)
     flushes["n1"].fail()
@@ -282,6 +295,25 @@ def test_the_cluster_goes_on_while_one_disk_is_full(site):
     check_filled(full, KEYS, SIZE, version=1)
     full.stop()
     assert_intact(full)
+
+
+def test_a_node_is_refilled_on_a_disk_that_cannot_also_hold_its_damaged_files(site):
+    cluster = site.cluster(3, "--segments", 12, start=False)
+    victim = cluster[0]
+    disk = SmallDisk(site, victim, 256)
+    cluster.start()
+    fill(victim, KEYS, 100_000)
+    assert patiently(victim, "REDOUBT", "CHECKPOINT") == "OK"
+    cluster.wait_healthy()
+    victim.stop()
+    flip(victim.directory / "journal-0")
+    flip(victim.directory / "journal-1")
+    disk.fill(but_mebibytes=32 + 64 + 20)  # A new journal, the reserve, and two thirds of the data.
+    victim.start()
+    victim.wait_for_log("to make room")
+    cluster.wait_healthy()
+    cluster[1].kill()
+    check_filled(victim, KEYS, 100_000)
 
 
 @pytest.mark.parametrize("size", [1, 3])
@@ -326,7 +358,7 @@ def test_full_disks_refuse_writes_serve_reads_across_a_restart_and_resume_with_r
         disk.make_room()
     for node in nodes:
         node.wait_healthy()
-    wait_until(lambda: nodes[0].call("MSET", *(w for n in range(50) for w in (n, n))) == "OK", "writes resume")
+    wait_until(lambda: nodes[0].call("MSET", *range(100)) == "OK", "writes resume")
     check_filled(nodes[-1], KEYS, SIZE)
     for node in nodes:
         node.stop()

@@ -72,8 +72,8 @@ class SmallDisk:
             pytest.skip(f"cannot mount a small file system: {mount.stderr.strip()}")
         site.callback(self._unmount)
 
-    def fill(self) -> None:
-        """Takes every free byte, the node's reserve too."""
+    def fill(self, but_mebibytes: int = 0) -> None:
+        """Takes the free space, the node's reserve too."""
         with self._filler.open("ab", buffering=0) as filler:
             try:
                 while True:
@@ -81,6 +81,7 @@ class SmallDisk:
             except OSError as error:
                 if error.errno != errno.ENOSPC:
                     raise
+            filler.truncate(filler.tell() - (but_mebibytes << 20))
 
     def make_room(self) -> None:
         self._filler.unlink()

@@ -145,10 +145,30 @@ Test(damage, the_scrub_brings_back_deleted_journal_files) {
     rig_expect_recovery(rig, 0, ID(1, 35));
 }
 
+Test(damage, start_up_reports_and_mends_a_damaged_journal_file_that_holds_no_data) {
+    rig_stop(rig);
+    disk_flip_bit(rig->machine, "journal-0", 530);
+    rig_start(rig);
+    rig_run(rig, RIG_TIDY_MS);
+    expect_all_intact();
+    cr_assert_eq(world_logged(rig->world, "holds no data is damaged"), 1);
+}
+
 Test(damage, the_scrub_mends_the_identity) {
     disk_flip_bit(rig->machine, "identity", 20);
     rig_run(rig, RIG_SCRUB_MS);
     expect_all_intact();
+}
+
+Test(damage, the_scrub_writes_a_lost_identity_anew_from_memory) {
+    rig_restart(rig, CRASH_KILL);
+    disk_remove_file(rig->machine, "identity");
+    rig_run(rig, RIG_SCRUB_MS);
+    expect_all_intact();
+    disk_put_file(rig->machine, "identity", SLICE("neither copy"));
+    rig_run(rig, RIG_SCRUB_MS);
+    expect_all_intact();
+    cr_assert_eq(world_logged(rig->world, "the identity was damaged"), 2);
 }
 
 Test(damage, the_scrub_keeps_to_its_rate) {

@@ -282,3 +282,10 @@ Test(journal, another_number_of_segments_is_refused) {
     cr_assert_eq(storage_create(rig->io, &rig->options, 9, (struct slice){0}, &rig->err), 0);
     expect_refusal("9 segments, not 4");
 }
+
+Test(journal, appends_that_share_a_batch_count_as_one_flush) {
+    uint64_t before = storage_flushes(rig->storage);
+    for (size_t i = 0; i < 10; i++) rig_count(rig);
+    rig_sync(rig);
+    cr_assert_eq(storage_flushes(rig->storage), before + 1);
+}

@@ -47,6 +47,19 @@ Test(space, j4_what_a_failed_flush_left_in_the_cache_is_written_again_before_it_
     }
 }
 
+Test(space, files_set_aside_give_way_only_on_a_full_disk_and_only_to_a_new_copy) {
+    rig_stop(rig);
+    disk_put_file(rig->machine, "damaged-segment-0000-1.log", SLICE("old"));
+    disk_put_file(rig->machine, "damaged-segment-0001-2.log", SLICE("old"));
+    rig_start(rig);
+    rig_append(rig, 0, 1, 1, 5);
+    rig_run(rig, 500);
+    cr_assert_eq(rig_files(rig, ".log"), 2);
+    disk_set_free(rig->machine, 0);
+    rig_run(rig, 500);
+    cr_assert_str_eq(rig_file(rig, ".log"), "damaged-segment-0001-2.log");
+}
+
 Test(space, j4_room_goes_and_comes_back_with_the_free_space) {
     cr_assert(storage_has_room(rig->storage));
     disk_set_free(rig->machine, RIG_LOW_SPACE_BYTES - 1);
