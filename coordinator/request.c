@@ -11,6 +11,8 @@ void request_encode(struct buf *out, const struct request *request) {
     pack_uint(out, request->first_step);
     pack_uint(out, request->wait_ms);
     pack_uint(out, request->result_limit_bytes);
+    pack_uint(out, request->idle_ms);
+    pack_uint(out, request->first_step - request->rewind_to);
     pack_uint(out, request->end);
     pack_bytes(out, request->participants);
     pack_bytes(out, request->steps);
@@ -24,6 +26,10 @@ struct request request_decode(struct unpacker *in) {
     request.first_step = unpack_uint(in);
     request.wait_ms = unpack_below(in, UINT32_MAX);
     request.result_limit_bytes = unpack_uint(in);
+    request.idle_ms = unpack_below(in, UINT32_MAX);
+    uint64_t rewound = unpack_uint(in);
+    if (rewound > request.first_step) unpack_fail(in);
+    request.rewind_to = request.first_step - rewound;
     request.end = unpack_below(in, END_KINDS);
     request.participants = unpack_bytes(in);
     request.steps = unpack_bytes(in);

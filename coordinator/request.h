@@ -28,6 +28,8 @@ struct request {
     uint64_t first_step; /* How many steps this owner was sent before (rule M1). */
     uint64_t wait_ms;    /* How long it may wait for anything that does not advance. */
     uint64_t result_limit_bytes;
+    uint64_t idle_ms;   /* How long an interactive transaction may pause afterwards. 0 in any other. */
+    uint64_t rewind_to; /* The steps from this one on are taken back first. Usually `first_step`. */
     enum request_end end;
     struct slice participants; /* For a vote: a run of pack_uint() values. */
     struct slice steps;        /* A run of step_encode() values. */
@@ -76,7 +78,9 @@ struct decoded_step {
     uint32_t segment;
     size_t first_arg, argc;
     struct slice key;
-    uint64_t hash; /* For the owner to fill. */
+    /* For the owner to fill. */
+    uint64_t hash;
+    bool pinned; /* An earlier request locked the key, so it does not expire. */
 };
 
 struct decoded_steps {

@@ -11,6 +11,7 @@ struct tuning tuning_default(void) {
         .lease_ms = 500,
         .election_ms = 400,
         .snapshot_entries = 4096,
+        .idle_transaction_ms = 30000,
         .return_after_ms = 1500,
         .checkpoint_floor_bytes = 2 * MIB,
         .log_budget_bytes = 24 * MIB,

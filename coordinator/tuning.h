@@ -8,6 +8,7 @@ struct tuning {
     uint32_t lease_ms;    /* L of rule F1. The same on every node. */
     uint32_t election_ms; /* The shortest silence after which a leader is replaced. */
     uint32_t snapshot_entries;
+    uint32_t idle_transaction_ms;  /* How long an interactive transaction may go without a statement. */
     uint32_t return_after_ms;      /* How long a node must be back before it gets its segments again. */
     size_t checkpoint_floor_bytes; /* A segment is due when its log outgrows this and its image. */
     size_t log_budget_bytes;       /* The floor gives way while an owner's logs together are larger. */

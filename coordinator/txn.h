@@ -40,6 +40,7 @@ enum txn_outcome {
     TXN_TOO_LARGE, /* Past `result_limit_bytes` or LIMIT_TRANSACTION_BYTES on one owner. */
     TXN_NO_SPACE,
     TXN_DAMAGED,
+    TXN_ABORTED, /* Of an interactive transaction: it is rolled back whole. */
 };
 
 struct txn_program {
@@ -67,3 +68,21 @@ struct slice txn_result(const struct txn *txn, uint32_t step);
 
 /* Forgets every STEP_WATCH so far. No transaction may be under way. */
 void txn_unwatch(struct txn *txn);
+
+/* Begins an interactive transaction; none may be under way. Each txn_start() then runs a *statement*, which
+ * keeps its locks, and whose TXN_COMMITTED only says that it has run. Its results rest on committed data, and
+ * on one consistent state. A statement that fails ends in TXN_ABORTED, and so does every later one. */
+void txn_begin(struct txn *txn);
+bool txn_interactive(const struct txn *txn);
+/* Why the interactive transaction has been rolled back, or NULL. That also happens between statements. */
+const char *txn_doom(const struct txn *txn);
+
+/* The rest is for between statements. */
+
+/* Like txn_start() without a program: `finish` brings the outcome, and the transaction is over by then. */
+void txn_commit(struct txn *txn);
+void txn_rollback(struct txn *txn);
+/* Savepoints count from 0. Returns the new one's number. */
+size_t txn_savepoint(struct txn *txn);
+/* Takes back the changes since that savepoint, and forgets the later ones. The locks stay. */
+void txn_rollback_to(struct txn *txn, size_t savepoint);

@@ -34,14 +34,33 @@ void capture_preserve(struct segment *segment, uint8_t db, struct entry *white) 
     *VEC_PUSH(&capture->early_ends) = capture->early.len;
 }
 
+static void spill_op(struct capture *capture, const struct changes_part *part, struct op op) {
+    pack_uint(&capture->early, CHUNK_SPILL);
+    pack_uint(&capture->early, part->changes->prepared);
+    pack_txn_id(&capture->early, part->changes->id);
+    op_write(&capture->early, &op);
+    *VEC_PUSH(&capture->early_ends) = capture->early.len;
+}
+
+/* A flush is undone by putting every key back. They turn black, because a rollback may do just that (S1). */
+static void spill_flush(struct capture *capture, const struct changes_part *part, const struct undo *undo) {
+    for (uint64_t position = 0; position != WALK_END;) {
+        position = keytable_walk(&undo->database->keys, position, BATCH_KEYS, 1, &capture->batch);
+        for (size_t i = 0; i < capture->batch.count; i++) {
+            struct entry *entry = capture->batch.items[i].entry;
+            entry->colour = part->segment->colour;
+            spill_op(capture, part, op_of_entry(undo->db, entry, &capture->scratch));
+        }
+    }
+}
+
 static void spill(struct capture *capture, const struct changes_part *part) {
     for (const struct undo *undo = undo_next(part, NULL); undo != NULL; undo = undo_next(part, undo)) {
-        struct op op = undo_as_op(part, undo, &capture->scratch);
-        pack_uint(&capture->early, CHUNK_SPILL);
-        pack_uint(&capture->early, part->changes->prepared);
-        pack_txn_id(&capture->early, part->changes->id);
-        op_write(&capture->early, &op);
-        *VEC_PUSH(&capture->early_ends) = capture->early.len;
+        if (undo->kind == UNDO_FLUSH) {
+            spill_flush(capture, part, undo);
+        } else {
+            spill_op(capture, part, undo_as_op(part, undo, &capture->scratch));
+        }
     }
 }
 

@@ -11,8 +11,8 @@ struct capture_totals {
     uint64_t spilled_transactions;
 };
 
-/* Takes the spill now: the undo of every `changes` open on the segment. No capture may be under way, no
- * open `changes` may have flushed a database here, and none may do so until the capture ends. */
+/* Takes the spill now: the undo of every `changes` open on the segment. No capture may be under way, and no
+ * database here may be flushed until the capture ends. */
 struct capture_totals capture_begin(struct segment *segment);
 /* Appends the next chunk, of about `budget_bytes`, to `chunk`. Returns false with the last one, which
  * ends the capture. */

@@ -90,6 +90,7 @@ struct undo *changes_log(struct changes *changes, struct segment *segment, const
     *undo = (struct undo){.kind = undo_kinds[op->kind],
                           .db = op->db,
                           .name_len = (uint32_t)op->name.len,
+                          .redo_at = start,
                           .name_at = name_at,
                           .hash = hash,
                           .older = part->newest};
@@ -106,7 +107,7 @@ static struct op read_inverse(const struct changes *changes, const struct undo *
 }
 
 struct op undo_as_op(const struct changes_part *part, const struct undo *undo, struct buf *scratch) {
-    ASSERT(undo->kind != UNDO_FLUSH, "a flush is never spilled");
+    ASSERT(undo->kind != UNDO_FLUSH, "a flush is undone by many operations");
     if (undo->kind == UNDO_EDIT) return read_inverse(part->changes, undo);
     struct slice name = undo_key(part, undo).name;
     if (undo->kind == UNDO_DEADLINE) {
@@ -138,6 +139,37 @@ static void apply_undo(const struct changes_part *part, const struct undo *undo)
         bool fitted = store_apply(part->segment, &op);
         ASSERT(fitted, "U1");
     }
+}
+
+struct changes_point changes_now(const struct changes *changes) {
+    return (struct changes_point){changes->undos.count, changes->key_hashes.count, changes->inverses.len};
+}
+
+static void rewind_part(struct changes_part *part, size_t undos) {
+    while (part->newest > undos) {
+        const struct undo *undo = undo_next(part, NULL);
+        apply_undo(part, undo);
+        part->changes->redo_bytes -= part->redo.len - undo->redo_at;
+        part->redo.len = undo->redo_at;
+        part->newest = undo->older;
+    }
+    if (part->flushed_dbs == 0) return;
+    part->flushed_dbs = 0;
+    for (const struct undo *undo = undo_next(part, NULL); undo != NULL; undo = undo_next(part, undo)) {
+        if (undo->kind == UNDO_FLUSH) part->flushed_dbs |= (uint16_t)(1U << undo->db);
+    }
+}
+
+void changes_rewind(struct changes *changes, struct changes_point point) {
+    ASSERT(!changes->prepared && point.undos <= changes->undos.count, "the point lies behind");
+    for (size_t i = 0; i < changes->open_count; i++) rewind_part(changes->parts.items[i], point.undos);
+    /* Parts are in the order of their first change, so those that are empty now come last. */
+    while (changes->open_count > 0 && changes->parts.items[changes->open_count - 1]->newest == 0) {
+        list_remove(&changes->parts.items[--changes->open_count]->link);
+    }
+    changes->undos.count = point.undos;
+    changes->key_hashes.count = point.keys;
+    changes->inverses.len = point.inverse_bytes;
 }
 
 static inline void settle(struct changes *changes,

@@ -23,6 +23,14 @@ size_t changes_key_count(const struct changes *changes);
 uint64_t changes_key_hash(const struct changes *changes, size_t i);
 size_t changes_redo_bytes(const struct changes *changes);
 
+/* How far the changes had got at some moment. */
+struct changes_point {
+    size_t undos, keys, inverse_bytes;
+};
+struct changes_point changes_now(const struct changes *changes);
+/* Takes back all that came after `point`, redo included. */
+void changes_rewind(struct changes *changes, struct changes_point point);
+
 /* Notes that the redo is in the segment logs under `id`, which a spill must say from now on. */
 void changes_mark_prepared(struct changes *changes, struct txn_id id);
 /* Drops the undo: the changes stay. */

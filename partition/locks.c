@@ -181,20 +181,12 @@ bool locks_key_free(const struct locks *locks, uint32_t segment, uint64_t hash, 
     return lock == NULL || (!exclusive && can_share(lock));
 }
 
-bool locks_holds_key(const struct locks *locks, const struct locker *locker, uint32_t segment,
-                     uint64_t hash) {
-    const struct lock *whole = idmap_get(&locks->table, SCOPE_SEGMENT, segment);
-    if (!holds(whole, locker)) return false;
-    return whole->exclusive || holds(idmap_get(&locks->table, SCOPE_KEY, hash), locker);
+bool locks_holds_key(const struct locks *locks, const struct locker *locker, uint64_t hash) {
+    return holds(idmap_get(&locks->table, SCOPE_KEY, hash), locker);
 }
 
 bool locks_segment_in_use(const struct locks *locks, uint32_t segment) {
     return idmap_get(&locks->table, SCOPE_SEGMENT, segment) != NULL;
-}
-
-bool locks_segment_taken(const struct locks *locks, uint32_t segment) {
-    const struct lock *whole = idmap_get(&locks->table, SCOPE_SEGMENT, segment);
-    return whole != NULL && whole->exclusive;
 }
 
 size_t locks_count(const struct locks *locks) {

@@ -46,9 +46,8 @@ void locks_release(struct locks *locks, struct locker *locker);
 
 /* Whether a newcomer would get the key at once. Work that ends within the turn then needs no lock. */
 bool locks_key_free(const struct locks *locks, uint32_t segment, uint64_t hash, bool exclusive);
-/* Whether the locker holds the key, or its whole segment. */
-bool locks_holds_key(const struct locks *locks, const struct locker *locker, uint32_t segment, uint64_t hash);
+/* Whether the locker has taken this very key. */
+bool locks_holds_key(const struct locks *locks, const struct locker *locker, uint64_t hash);
 /* Whether anybody holds or awaits anything in the segment. */
 bool locks_segment_in_use(const struct locks *locks, uint32_t segment);
-bool locks_segment_taken(const struct locks *locks, uint32_t segment);
 size_t locks_count(const struct locks *locks);

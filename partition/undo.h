@@ -17,6 +17,7 @@ enum undo_kind {
 struct undo {
     uint8_t kind, db;
     uint32_t name_len;
+    size_t redo_at; /* Where its operation starts. */
     size_t name_at; /* In the part's redo, which has the name anyway. */
     uint64_t hash;
     size_t older; /* The part's previous undo, counted from 1; 0 for none. */

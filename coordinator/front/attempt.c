@@ -1,6 +1,7 @@
 /* attempt.c: sends a transaction's rounds to its owners, and starts over when an attempt has failed. */
 #include "coordinator/front/state.h"
 
+#define TXN_TIMEOUT_MS 1800
 #define BACKOFF_MAX_MS 40
 /* An attempt that started with less time left would end as unknown where it could have been unavailable. */
 #define ATTEMPT_MIN_MS 150
@@ -8,11 +9,24 @@
 #define REFUSAL_LEAD_MS 250
 #define BYTES_PER_EXTRA_MS (8 * KIB)
 
+void txn_set_age(struct txn *txn) {
+    struct front *front = txn->front;
+    txn->age = (struct age){(uint64_t)front->site->io->wall_ms(front->site->io),
+                            front->site->self + ++front->last_number};
+}
+
+void txn_set_deadline(struct txn *txn) {
+    txn->deadline_ms = site_now_ms(txn->front->site) + TXN_TIMEOUT_MS;
+    txn->backoff_ms = 0;
+    txn->size_allowed_for = false;
+}
+
 void txn_enter(struct txn *txn, enum txn_state state) {
     struct front *front = txn->front;
     txn->state = state;
     list_remove(&txn->queue_link);
     if (state == TXN_IDLE) list_remove(&txn->link);
+    if (state != TXN_IDLE && list_empty(&txn->link)) list_push(&front->open, &txn->link);
     if (state == TXN_BACKING_OFF) list_push(&front->backing_off, &txn->queue_link);
     if (state == TXN_STARTING || state == TXN_PLANNING || state == TXN_ENDING) {
         list_push(&front->runnable, &txn->queue_link);
@@ -33,27 +47,28 @@ void attempt_drop(struct txn *txn, bool roll_back) {
     txn->part_count = 0;
 }
 
-static void set_why(struct txn *txn, struct slice why) {
+void txn_set_why(struct txn *txn, struct slice why) {
     size_t len = min_u64(why.len, sizeof txn->why - 1);
     if (len > 0) memmove(txn->why, why.data, len);
     txn->why[len] = '\0';
 }
 
 void txn_end(struct txn *txn, enum txn_outcome outcome, struct slice why) {
+    if (txn->interaction != INTERACTION_NONE && interactive_end(txn, outcome, why)) return;
     attempt_drop(txn, outcome != TXN_COMMITTED);
     txn->outcome = outcome;
-    set_why(txn, why);
+    txn_set_why(txn, why);
     txn_enter(txn, TXN_ENDING);
 }
 
 void attempt_retry(struct txn *txn, bool at_once, struct slice why) {
     uint64_t now_ms = site_now_ms(txn->front->site);
-    if (now_ms + ATTEMPT_MIN_MS > txn->deadline_ms) {
+    if (txn->interaction > INTERACTION_FRESH || now_ms + ATTEMPT_MIN_MS > txn->deadline_ms) {
         txn_end(txn, TXN_UNAVAILABLE, why);
         return;
     }
     attempt_drop(txn, true);
-    set_why(txn, why);
+    txn_set_why(txn, why);
     txn->front->totals.retries++;
     if (!at_once) txn->backoff_ms = min_u64(2 * txn->backoff_ms + 1, BACKOFF_MAX_MS);
     txn->retry_ms = now_ms + txn->backoff_ms;
@@ -72,7 +87,8 @@ void attempt_begin(struct txn *txn) {
     txn->id = (struct txn_id){front->site->incarnation, ++front->last_number};
     idmap_put(&front->attempts, 0, txn->id.number, txn);
     txn->round = 0;
-    txn->planned_all = txn->writes = txn->needs_locks = txn->decided = txn->may_miss_decision = false;
+    txn->planned_all = txn->writes = txn->decided = txn->may_miss_decision = false;
+    txn->needs_locks = txn->interaction != INTERACTION_NONE;
     txn->unroutable = NULL;
     txn->results.count = txn->result_bytes.len = txn->newly_watched.count = 0;
     attempt_continue(txn);
@@ -84,13 +100,17 @@ static size_t planned_bytes(const struct txn *txn) {
     return bytes;
 }
 
-static void send_round(struct txn *txn, enum request_end end) {
+void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     static const enum txn_state states[END_KINDS] = {
         [END_NONE] = TXN_WORKING, [END_COMMIT] = TXN_COMMITTING, [END_PREPARE] = TXN_VOTING};
     struct front *front = txn->front;
     uint64_t now_ms = site_now_ms(front->site), extra_ms = planned_bytes(txn) / BYTES_PER_EXTRA_MS;
     if (!txn->size_allowed_for) txn->deadline_ms += extra_ms;
     txn->size_allowed_for |= extra_ms > 0;
+
+    size_t with_steps = 0;
+    for (size_t i = 0; i < txn->part_count; i++) with_steps += txn->parts.items[i].steps.len > 0;
+    bool alone = with_steps == 1;
 
     front->scratch.len = 0;
     for (size_t i = 0; end == END_PREPARE && i < txn->part_count; i++) {
@@ -102,23 +122,29 @@ static void send_round(struct txn *txn, enum request_end end) {
         .watcher = txn->watcher,
         .wait_ms = txn->deadline_ms - min_u64(txn->deadline_ms, now_ms + REFUSAL_LEAD_MS),
         .result_limit_bytes = txn->result_limit_bytes,
+        .idle_ms = txn->interaction != INTERACTION_NONE ? front->site->tuning->idle_transaction_ms : 0,
         .end = end,
         .participants = buf_slice(&front->scratch),
     };
     for (size_t i = 0; i < txn->part_count; i++) {
         struct part *part = &txn->parts.items[i];
-        if (end == END_NONE && part->steps.len == 0) continue;
+        bool skipped = end == END_NONE && part->steps.len == 0 && (!to_all || part->confirmed);
+        part->confirmed = to_all || (alone && !skipped);
+        if (skipped) continue;
         request.first_step = part->steps_sent;
+        request.rewind_to = part->steps_kept;
         request.steps = buf_slice(&part->steps);
         request_encode(channels_to(front->channels, part->owner), &request);
         buf_clear(&part->steps);
         part->steps_sent += part->numbers.count;
+        part->steps_kept = part->steps_sent;
         part->visited = part->reply_due = true;
     }
     txn_enter(txn, states[end]);
 }
 
 static enum request_end end_of_round(const struct txn *txn) {
+    if (txn_in_statements(txn)) return END_NONE;
     if (!txn->needs_locks || (txn->planned_all && txn->part_count == 1)) return END_COMMIT;
     if (txn->planned_all && txn->writes) return END_PREPARE;
     /* A read that spans owners ends with a round of its own, which has no steps (rule M8). */
@@ -132,9 +158,9 @@ void attempt_continue(struct txn *txn) {
     }
     if (txn->unroutable != NULL) {
         attempt_retry(txn, false, slice_of(txn->unroutable));
-    } else if (txn->part_count == 0) {
-        txn_end(txn, TXN_COMMITTED, SLICE(""));
+    } else if (txn->part_count == 0 || (txn_in_statements(txn) && planned_bytes(txn) == 0)) {
+        if (!interactive_confirm(txn)) txn_end(txn, TXN_COMMITTED, SLICE(""));
     } else {
-        send_round(txn, end_of_round(txn));
+        attempt_send(txn, end_of_round(txn), false);
     }
 }

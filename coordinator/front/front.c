@@ -25,7 +25,10 @@ void front_tick(struct front *front) {
     LIST_EACH(link, &front->open) {
         struct txn *txn = CONTAINER_OF(link, struct txn, link);
         if (txn->state == TXN_ENDING || txn->state == TXN_STARTING) continue;
-        if (now_ms >= txn->deadline_ms) {
+        if (txn->state == TXN_PAUSED && now_ms >= txn->deadline_ms) {
+            REACHED(front->site->io, "an idle interactive transaction is rolled back");
+            txn_end(txn, TXN_ABORTED, SLICE("it was idle for too long"));
+        } else if (now_ms >= txn->deadline_ms) {
             outcome_time_out(txn);
         } else if (txn->state == TXN_BACKING_OFF && now_ms >= txn->retry_ms) {
             txn_enter(txn, TXN_STARTING);
@@ -35,7 +38,7 @@ void front_tick(struct front *front) {
 
 static void tell_program(struct front *front, struct txn *txn) {
     enum txn_outcome outcome = txn->outcome;
-    front->totals.committed += outcome == TXN_COMMITTED;
+    front->totals.committed += outcome == TXN_COMMITTED && txn->interaction == INTERACTION_NONE;
     front->totals.unavailable += outcome == TXN_UNAVAILABLE;
     front->totals.unknown += outcome == TXN_UNKNOWN;
     char why[TXN_WHY_BYTES];
@@ -47,6 +50,7 @@ static void tell_program(struct front *front, struct txn *txn) {
         memcpy(why, txn->why, sizeof why);
     }
     txn_enter(txn, TXN_IDLE);
+    if (txn_in_statements(txn)) interactive_pause(txn);
     front->finishing = txn;
     txn->program.finish(txn->ctx, txn, outcome, outcome == TXN_COMMITTED ? NULL : why);
     if (front->finishing != NULL) buf_clear(&txn->result_bytes);

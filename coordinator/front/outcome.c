@@ -32,11 +32,16 @@ static bool csns_committed(struct txn *txn) {
     return true;
 }
 
+/* Whether the client may see the results of this round without a later one to vouch for them (rule T2). */
+static bool shows_results(const struct txn *txn) {
+    return txn->state == TXN_COMMITTING || txn->interaction != INTERACTION_NONE;
+}
+
 void outcome_review(struct txn *txn) {
     if (replies_due(txn)) return;
     if (txn->state == TXN_VOTING) {
         if (txn->decided) txn_end(txn, TXN_COMMITTED, SLICE(""));
-    } else if (txn->state == TXN_COMMITTING && !csns_committed(txn)) {
+    } else if (shows_results(txn) && !csns_committed(txn)) {
         if (list_empty(&txn->queue_link)) list_push(&txn->front->committing, &txn->queue_link);
     } else if (txn->state == TXN_COMMITTING && txn->planned_all) {
         txn_end(txn, TXN_COMMITTED, SLICE(""));

@@ -19,6 +19,7 @@ enum txn_state {
     TXN_PLANNING,   /* Runnable: that round is answered. */
     TXN_COMMITTING, /* Each owner ends it alone. Only with one owner may it write. */
     TXN_VOTING,
+    TXN_PAUSED, /* An interactive transaction, between statements. */
     TXN_ENDING, /* Runnable: the program is told the outcome. */
 };
 
@@ -29,12 +30,26 @@ struct part {
     bool reply_due;
     uint64_t csn; /* Still to be committed there, or 0. */
     uint64_t steps_sent;
+    uint64_t steps_kept;   /* Fewer after a rollback to a savepoint, until the owner is told. */
+    bool confirmed;        /* It has answered since the latest step anywhere. */
     struct buf steps;      /* Of the round being planned. */
     VEC(uint32_t) numbers; /* Of the latest round's steps. */
 };
 
 struct result {
     size_t at, len;
+};
+
+enum interaction {
+    INTERACTION_NONE,
+    INTERACTION_FRESH, /* No statement has run yet, so an attempt can still be repeated unseen. */
+    INTERACTION_UNDER_WAY,
+    INTERACTION_COMMITTING,
+    INTERACTION_DOOMED,
+};
+
+struct savepoint {
+    size_t first, count; /* In `saved_steps`: one for each part that there was. */
 };
 
 struct txn {
@@ -62,6 +77,12 @@ struct txn {
     VEC(struct part) parts;
     VEC(struct result) results;
     struct buf result_bytes;
+
+    /* An interactive transaction. */
+    enum interaction interaction;
+    bool keeps_age; /* The last one lost a conflict, and the next is probably its repetition. */
+    VEC(struct savepoint) savepoints;
+    VEC(uint64_t) saved_steps;
 
     /* The watch. */
     uint64_t watcher;
@@ -93,15 +114,32 @@ static inline bool txn_may_commit_writes(const struct txn *txn) {
     return txn->writes && (txn->state == TXN_COMMITTING || txn->state == TXN_VOTING);
 }
 
+static inline bool txn_in_statements(const struct txn *txn) {
+    return txn->interaction == INTERACTION_FRESH || txn->interaction == INTERACTION_UNDER_WAY;
+}
+
 /* attempt.c */
+void txn_set_why(struct txn *txn, struct slice why);
+void txn_set_age(struct txn *txn);
+void txn_set_deadline(struct txn *txn);
 void txn_enter(struct txn *txn, enum txn_state state);
 void attempt_begin(struct txn *txn);
 /* Plans and sends the next round. */
 void attempt_continue(struct txn *txn);
 /* Forgets the attempt. With `roll_back` its owners are told to give it up. */
 void attempt_drop(struct txn *txn, bool roll_back);
+/* Sends what is planned; with `to_all`, also an empty request to each owner that is not confirmed. */
+void attempt_send(struct txn *txn, enum request_end end, bool to_all);
 void attempt_retry(struct txn *txn, bool at_once, struct slice why);
 void txn_end(struct txn *txn, enum txn_outcome outcome, struct slice why);
+
+/* interactive.c */
+void interactive_pause(struct txn *txn);
+void interactive_statement(struct txn *txn);
+/* The statement has its results. Returns true if it first has to make sure of the other owners. */
+bool interactive_confirm(struct txn *txn);
+/* Ends a statement, or the pause after one. Returns false if the transaction is over by it. */
+bool interactive_end(struct txn *txn, enum txn_outcome outcome, struct slice why);
 
 /* outcome.c: goes on if nothing more is awaited. */
 void outcome_review(struct txn *txn);

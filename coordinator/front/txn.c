@@ -2,8 +2,6 @@
 
 #include "coordinator/front/state.h"
 
-#define TXN_TIMEOUT_MS 1800
-
 struct txn *txn_new(struct front *front, const struct txn_program *program, void *ctx) {
     struct txn *txn = NEW(struct txn);
     *txn = (struct txn){.front = front, .program = *program, .ctx = ctx};
@@ -24,21 +22,23 @@ void txn_free(struct txn *txn) {
     free(txn->parts.items);
     free(txn->results.items);
     buf_free(&txn->result_bytes);
+    free(txn->savepoints.items);
+    free(txn->saved_steps.items);
     free(txn->watched_at.items);
     free(txn->newly_watched.items);
     free(txn);
 }
 
 void txn_start(struct txn *txn, size_t result_limit_bytes) {
-    ASSERT(txn->state == TXN_IDLE, "T4");
-    struct front *front = txn->front;
-    struct io *io = front->site->io;
     txn->result_limit_bytes = result_limit_bytes;
-    txn->age = (struct age){(uint64_t)io->wall_ms(io), front->site->self + ++front->last_number};
-    txn->deadline_ms = io->now_ms(io) + TXN_TIMEOUT_MS;
-    txn->backoff_ms = 0;
-    txn->size_allowed_for = false;
-    list_push(&front->open, &txn->link);
+    if (txn->interaction != INTERACTION_NONE) {
+        interactive_statement(txn);
+        return;
+    }
+    ASSERT(txn->state == TXN_IDLE, "T4");
+    txn->keeps_age = false;
+    txn_set_age(txn);
+    txn_set_deadline(txn);
     txn_enter(txn, TXN_STARTING);
 }
 

@@ -56,10 +56,7 @@ static void begin_checkpoint(struct owner *owner, uint32_t segment) {
 /* How much a checkpoint is wanted: 0 for not at all. */
 static uint64_t urgency(const struct owner *owner, uint32_t segment, size_t floor_bytes, bool paused) {
     const struct holding *holding = &owner->holdings[segment];
-    if (holding->state != HOLDING_READY || holding->images_begun != holding->images_ended ||
-        locks_segment_taken(owner->locks, segment)) {
-        return 0;
-    }
+    if (holding->state != HOLDING_READY || holding->images_begun != holding->images_ended) return 0;
     const struct copy_summary *copy = copy_summary(owner->site->storage, segment);
     if (holding->image_wanted > holding->images_begun) return UINT64_MAX;
     if (paused) return 0;

@@ -9,8 +9,9 @@
 #define RESULT_HEADER_BYTES 5 /* MessagePack's bin 32, whose length is filled in afterwards. */
 
 static bool expired(const struct owner *owner, const struct visit *visit, const struct decoded_step *step) {
-    return step_on_key(step->kind) && segment_key_expired(owner->holdings[step->segment].segment, step->db,
-                                                          step->key, step->hash, visit->wall_ms);
+    return step_on_key(step->kind) && !step->pinned &&
+           segment_key_expired(owner->holdings[step->segment].segment, step->db, step->key, step->hash,
+                               visit->wall_ms);
 }
 
 static bool needs_no_locks(const struct owner *owner, const struct visit *visit) {
@@ -84,13 +85,11 @@ bool execute_step(struct owner *owner, struct visit *visit, const struct decoded
                                              .resp3 = step->resp3,
                                              .result = results});
     }
-    size_t bytes = results->len - start;
-    uint32_t length = __builtin_bswap32((uint32_t)bytes);
+    uint32_t length = __builtin_bswap32((uint32_t)(results->len - start));
     memcpy(results->data + start - sizeof length, &length, sizeof length);
     visit->steps_done++;
-    visit->result_bytes += bytes;
 
-    if (visit->result_bytes > min_u64(visit->request.result_limit_bytes, LIMIT_TRANSACTION_BYTES)) {
+    if (results->len > min_u64(visit->request.result_limit_bytes, LIMIT_TRANSACTION_BYTES)) {
         visit_refuse(owner, visit, REPLY_TOO_LARGE, "the reply would exceed 256 MiB from one node");
         return false;
     }
@@ -162,7 +161,8 @@ void execute_request(struct owner *owner, struct visit *visit) {
     }
     visit->state = VISIT_RUNNING;
     if (!gates_pass(owner, visit)) return;
-    if (visit->steps_done == 0) visit->wall_ms = owner->site->io->wall_ms(owner->site->io);
+    if (visit->steps_done == 0 || visit->request.idle_ms > 0)
+        visit->wall_ms = owner->site->io->wall_ms(owner->site->io);
     if (is_lockless(visit)) {
         lockless_request(owner, visit);
         return;

@@ -98,12 +98,7 @@ int owner_request(struct owner *owner, incarnation_id front, const struct reques
         visit_refuse(owner, visit, REPLY_WOUNDED, "older transactions kept taking its locks");
         return 0;
     }
-    visit->request = *request;
-    visit->retained = visit->admitted = false;
-    visit->next_step = 0;
-    visit->arrival_csn = reporter_last_csn(owner->reporter);
-    visit->deadline_ms = 0;
-    if (!visit_decode(owner, visit)) {
+    if (!visit_take_request(owner, visit, request)) {
         visit_end(owner, visit);
         return err_set(err, ERR_CORRUPT, "malformed steps");
     }

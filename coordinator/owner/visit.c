@@ -54,6 +54,7 @@ static void visit_free(struct visit *visit) {
 
 void visit_end(struct owner *owner, struct visit *visit) {
     changes_undo(visit->changes);
+    VEC_FREE(&visit->boundaries);
     locks_release(owner->locks, &visit->locker);
     if (visit->listed) idmap_remove(&owner->visits_by_id, visit->id.front, visit->id.number);
     list_remove(&visit->queue_link);
@@ -73,13 +74,29 @@ void visit_free_spares(struct owner *owner) {
     LIST_EACH(link, &owner->spare_visits) visit_free(CONTAINER_OF(link, struct visit, link));
 }
 
-bool visit_decode(struct owner *owner, struct visit *visit) {
+static void rewind_to(struct visit *visit, uint64_t step) {
+    size_t kept = visit->boundaries.count;
+    while (kept > 0 && visit->boundaries.items[kept - 1].step >= step) kept--;
+    if (kept < visit->boundaries.count) changes_rewind(visit->changes, visit->boundaries.items[kept].point);
+    visit->boundaries.count = kept;
+}
+
+bool visit_take_request(struct owner *owner, struct visit *visit, const struct request *request) {
+    visit->request = *request;
+    visit->retained = visit->admitted = false;
+    visit->next_step = visit->deadline_ms = 0;
+    visit->arrival_csn = reporter_last_csn(owner->reporter);
+    if (request->rewind_to < request->first_step) rewind_to(visit, request->rewind_to);
+    if (request->idle_ms > 0 && request->steps.len > 0) {
+        *VEC_PUSH(&visit->boundaries) = (struct boundary){visit->steps_done, changes_now(visit->changes)};
+    }
     if (!steps_decode(visit->request.steps, owner->site->ledger->segment_count, &visit->decoded))
         return false;
     for (size_t i = 0; i < visit->decoded.steps.count; i++) {
         struct decoded_step *step = &visit->decoded.steps.items[i];
         if (!step_on_key(step->kind)) continue;
         step->hash = key_hash(&owner->secret, step->db, step->key);
+        step->pinned = visit->steps_done > 0 && locks_holds_key(owner->locks, &visit->locker, step->hash);
         const struct segment *segment = owner->holdings[step->segment].segment;
         if (segment != NULL) segment_prefetch(segment, step->db, step->hash);
     }
@@ -133,6 +150,8 @@ void visit_wait(struct owner *owner, struct visit *visit, enum visit_state state
 void visit_rest(struct owner *owner, struct visit *visit, enum visit_state state) {
     buf_clear(&visit->bytes);
     visit->deadline_ms = site_now_ms(owner->site) + visit->request.wait_ms + PATIENCE_WITH_OTHERS_MS;
+    /* The front has its own timer, and reports its end better than a silence would. */
+    if (state == VISIT_IDLE) visit->deadline_ms += 2 * visit->request.idle_ms;
     enter(owner, visit, state);
 }
 

@@ -28,6 +28,12 @@ enum obstacle {
     OBSTACLE_COUNT,
 };
 
+/* Where a request of an interactive transaction began. Any savepoint is one of these. */
+struct boundary {
+    uint64_t step;
+    struct changes_point point;
+};
+
 struct visit {
     struct txn_id id;
     enum visit_state state;
@@ -35,10 +41,11 @@ struct visit {
     bool wounded, abort_requested;
     struct locker locker;
     struct changes *changes;
-    uint64_t steps_done, result_bytes;
+    uint64_t steps_done;
+    VEC(struct boundary) boundaries;
     uint64_t read_csn; /* The highest mark on what it has read. */
     uint64_t vote_csn;
-    int64_t wall_ms;                    /* The same for all its steps. */
+    int64_t wall_ms; /* The same for all its steps; in an interactive transaction, for those of a request. */
     uint64_t deadline_ms, next_busy_ms; /* Set when it first has to wait. */
 
     /* The request in hand. */
@@ -63,7 +70,8 @@ struct visit *visit_new(struct owner *owner, struct txn_id id, struct age age);
 /* Undoes whatever changes are still open, and releases the locks. */
 void visit_end(struct owner *owner, struct visit *visit);
 void visit_free_spares(struct owner *owner);
-bool visit_decode(struct owner *owner, struct visit *visit);
+/* Takes up the next request. False: its steps are malformed. */
+bool visit_take_request(struct owner *owner, struct visit *visit, const struct request *request);
 /* The request must go on later, in this state. */
 void visit_wait(struct owner *owner, struct visit *visit, enum visit_state state, enum obstacle obstacle);
 /* The request is answered, and the visit stays. */

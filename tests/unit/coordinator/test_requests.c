@@ -6,6 +6,8 @@ static const struct request sample_request = {.number = UINT64_MAX,
                                               .age = {1ULL << 50, 2},
                                               .watcher = 300,
                                               .first_step = 4,
+                                              .rewind_to = 3,
+                                              .idle_ms = 30000,
                                               .wait_ms = 1500,
                                               .result_limit_bytes = 1ULL << 33,
                                               .end = END_PREPARE,
@@ -64,6 +66,7 @@ Test(requests, a_request_keeps_all_its_fields) {
     cr_assert(unpack_done(&in) && got.number == sent.number && got.watcher == sent.watcher);
     cr_assert(got.age.time == sent.age.time && got.age.origin == sent.age.origin);
     cr_assert(got.first_step == sent.first_step && got.wait_ms == sent.wait_ms);
+    cr_assert(got.rewind_to == sent.rewind_to && got.idle_ms == sent.idle_ms);
     cr_assert(got.result_limit_bytes == sent.result_limit_bytes && got.end == sent.end);
     cr_assert(slice_equal(got.participants, sent.participants) && slice_equal(got.steps, sent.steps));
     buf_free(&bytes);
