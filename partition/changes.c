@@ -27,6 +27,7 @@ void changes_free(struct changes *changes) {
     free(changes->parts.items);
     free_undos(changes);
     buf_free(&changes->inverses);
+    buf_free(&changes->scratch);
     free(changes);
 }
 
@@ -120,7 +121,7 @@ struct op undo_as_op(const struct changes_part *part, const struct undo *undo, s
 
 static void drop_undo(const struct changes_part *part, const struct undo *undo) {
     if (undo->kind == UNDO_ENTRY) {
-        entry_free(undo->entry);
+        store_drop(part->segment, undo->entry);
     } else if (undo->kind == UNDO_FLUSH) {
         store_discard(part->segment, undo->database);
         free(undo->database);
@@ -130,7 +131,7 @@ static void drop_undo(const struct changes_part *part, const struct undo *undo) 
 static void apply_undo(const struct changes_part *part, const struct undo *undo) {
     struct key_ref key = undo_key(part, undo);
     if (undo->kind == UNDO_ENTRY) {
-        entry_free(store_swap(part->segment, &key, undo->entry));
+        store_drop(part->segment, store_swap(part->segment, &key, undo->entry));
     } else if (undo->kind == UNDO_FLUSH) {
         store_reattach(part->segment, undo->db, undo->database);
         free(undo->database);

@@ -111,18 +111,15 @@ uint64_t keytable_walk(const struct keytable *table, uint64_t from, size_t wante
     return from;
 }
 
-size_t keytable_dismantle(struct keytable *table, size_t budget, void (*dispose)(struct entry *entry)) {
-    size_t disposed = 0;
-    while (table->count > 0 && disposed < budget) {
-        struct entry *entry = table->slots[--table->capacity].entry;
-        if (entry == NULL) continue;
-        dispose(entry);
+struct entry *keytable_take_any(struct keytable *table) {
+    struct entry *entry = NULL;
+    if (table->count > 0) {
+        while (entry == NULL) entry = table->slots[--table->capacity].entry;
         table->count--;
-        disposed++;
     }
     if (table->count == 0) {
         free(table->slots);
         *table = (struct keytable){0};
     }
-    return disposed;
+    return entry;
 }

@@ -42,6 +42,6 @@ uint64_t keytable_position(uint64_t hash);
 uint64_t keytable_walk(const struct keytable *table, uint64_t from, size_t wanted, uint64_t grain,
                        keyslots *found);
 
-/* Gives up to `budget` entries to `dispose` and returns how many. With the last one the table is all zeroes
- * again; until then it is good for nothing but this call. */
-size_t keytable_dismantle(struct keytable *table, size_t budget, void (*dispose)(struct entry *entry));
+/* Takes any one entry out, or gives NULL. With the last one the table is all zeroes again; until then it is
+ * good for nothing but this call. */
+struct entry *keytable_take_any(struct keytable *table);

@@ -17,10 +17,9 @@ void segment_free(struct segment *segment) {
     ASSERT(list_empty(&segment->open_parts), "no changes are open on a segment that is freed");
     capture_abandon(segment);
     for (size_t db = 0; db < LIMIT_DATABASES; db++) {
-        keytable_dismantle(&segment->dbs[db].keys, SIZE_MAX, entry_free);
+        store_discard(segment, &segment->dbs[db]);
     }
-    store_free_rubbish(segment, SIZE_MAX);
-    free(segment->rubbish.items);
+    rubbish_free(&segment->rubbish);
     free(segment);
 }
 
@@ -100,7 +99,7 @@ static size_t sweep_database(struct sweep *sweep, uint8_t db, size_t budget) {
 size_t segment_sweep(struct segment *segment, int64_t now_ms, size_t budget, segment_expired_fn *found,
                      void *ctx) {
     struct sweep sweep = {.segment = segment, .now_ms = now_ms, .found = found, .ctx = ctx};
-    size_t looked = store_free_rubbish(segment, budget);
+    size_t looked = rubbish_free_some(&segment->rubbish, budget);
     /* The databases take turns, so that a busy one cannot starve the rest. */
     for (size_t turn = 0; turn < LIMIT_DATABASES && looked < budget; turn++) {
         uint8_t db = segment->sweep_db;

@@ -40,7 +40,7 @@ bool segment_key_expired(const struct segment *segment, uint8_t db, struct slice
 typedef void segment_expired_fn(void *ctx, uint8_t db, struct slice name, uint64_t hash);
 /* Carries on the search for expired keys, looking at about `budget` keys at most, and returns how many it
  * looked at: 0 at once while no deadline can have passed. A key that the callback leaves comes up again.
- * It also frees the keys of a large flush, which count as looked at. */
+ * It also frees what a large flush or a large value has left, which counts as looked at. */
 size_t segment_sweep(struct segment *segment, int64_t now_ms, size_t budget, segment_expired_fn *found,
                      void *ctx);
 

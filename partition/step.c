@@ -24,13 +24,40 @@ bool step_get(const struct step *step, struct value *value) {
     return true;
 }
 
-void step_put(struct step *step, const struct value *value) {
-    struct entry *entry = type_rows[value->type]->decode(step->key, value);
-    ASSERT(entry != NULL && value->deadline_ms >= 0, "a command puts only what replay will accept");
+void step_encode(const struct step *step, struct buf *out) {
+    const struct keyslot *slot = find(step);
+    ASSERT(slot != NULL, "a command encodes only a key that is there");
+    struct buf scratch = {0};
+    buf_add_slice(out, type_of(slot->entry)->encode(slot->entry, &scratch));
+    buf_free(&scratch);
+}
+
+static struct entry *decode(const struct step *step, const struct value *value) {
+    if (value->deadline_ms < 0) return NULL;
+    return type_rows[value->type]->decode(step->key, value, &step->segment->secret);
+}
+
+static void put(struct step *step, const struct value *value, struct entry *entry) {
     struct key_ref key = key_of(step);
     struct op op = {.kind = OP_PUT, .db = step->db, .name = step->key, .encoded = *value};
     struct undo *undo = log_op(step, &op);
     undo->entry = store_swap(step->segment, &key, entry);
+}
+
+void step_put(struct step *step, const struct value *value) {
+    struct entry *entry = decode(step, value);
+    ASSERT(entry != NULL, "a command puts only what replay will accept");
+    put(step, value, entry);
+}
+
+bool step_try_put(struct step *step, const struct value *value) {
+    struct entry *entry = decode(step, value);
+    if (entry == NULL || type_of(entry)->weight(entry_bytes(entry)) > LIMIT_COLLECTION_BYTES) {
+        store_drop(step->segment, entry);
+        return false;
+    }
+    put(step, value, entry);
+    return true;
 }
 
 bool step_delete(struct step *step) {
@@ -55,8 +82,9 @@ void step_edit(struct step *step, const struct value_edit *edit) {
            "a command makes only edits that fit");
     struct op op = {.kind = OP_EDIT, .db = step->db, .name = step->key, .edit = *edit};
     log_op(step, &op)->inverse_at = step->changes->inverses.len;
-    op.edit = type_of(slot->entry)->invert(slot->entry, edit);
+    op.edit = type_of(slot->entry)->invert(slot->entry, edit, &step->changes->scratch);
     op_write(&step->changes->inverses, &op);
+    buf_clear(&step->changes->scratch);
     store_edit(step->segment, step->db, slot, edit);
 }
 

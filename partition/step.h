@@ -31,6 +31,11 @@ bool step_delete(struct step *step);
 bool step_get(const struct step *step, struct value *value);
 /* Adds the key or replaces it. `value->bytes` is the type's encoded form (types.h), and is copied. */
 void step_put(struct step *step, const struct value *value);
+/* The same for a value that may be malformed or weigh too much: then it changes nothing, and returns false.
+ */
+bool step_try_put(struct step *step, const struct value *value);
+/* Appends the encoded form of the key's value. The key must be there. */
+void step_encode(const struct step *step, struct buf *out);
 /* The key must be there. NO_DEADLINE makes it last. */
 void step_set_deadline(struct step *step, int64_t deadline_ms);
 /* The key must be there, and the edit fit its value without borrowing from it. */

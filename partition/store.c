@@ -3,9 +3,8 @@
 #include "base/check.h"
 #include "partition/types.h"
 
-#define FREED_AT_ONCE_KEYS 256
-/* More than one, so that rubbish goes faster than new keys can make more of it. */
-#define FREED_PER_NEW_KEY 2
+/* More than one, so that rubbish goes faster than new keys and edits can make more of it. */
+#define FREED_PER_CHANGE 2
 
 static void preserve(struct segment *segment, uint8_t db, struct entry *entry) {
     if (entry->colour != segment->colour) capture_preserve(segment, db, entry);
@@ -37,7 +36,7 @@ struct entry *store_swap(struct segment *segment, const struct key_ref *key, str
         slot->entry = entry;
     } else {
         keytable_add(&database->keys, entry, key->hash);
-        store_free_rubbish(segment, FREED_PER_NEW_KEY);
+        rubbish_free_some(&segment->rubbish, FREED_PER_CHANGE);
     }
     return old;
 }
@@ -51,7 +50,8 @@ void store_set_deadline(struct segment *segment, uint8_t db, struct keyslot *slo
 
 void store_edit(struct segment *segment, uint8_t db, struct keyslot *slot, const struct value_edit *edit) {
     preserve(segment, db, slot->entry);
-    slot->entry = type_of(slot->entry)->apply(slot->entry, edit);
+    slot->entry = type_of(slot->entry)->apply(slot->entry, edit, &segment->secret);
+    rubbish_free_some(&segment->rubbish, FREED_PER_CHANGE);
 }
 
 struct database store_detach(struct segment *segment, uint8_t db) {
@@ -69,30 +69,24 @@ void store_reattach(struct segment *segment, uint8_t db, const struct database *
 }
 
 void store_discard(struct segment *segment, struct database *detached) {
-    keytable_dismantle(&detached->keys, FREED_AT_ONCE_KEYS, entry_free);
-    if (detached->keys.count > 0) *VEC_PUSH(&segment->rubbish) = detached->keys;
+    rubbish_add_table(&segment->rubbish, detached->keys);
     *detached = (struct database){0};
 }
 
-size_t store_free_rubbish(struct segment *segment, size_t budget) {
-    size_t freed = 0;
-    while (segment->rubbish.count > 0 && freed < budget) {
-        struct keytable *last = &segment->rubbish.items[segment->rubbish.count - 1];
-        freed += keytable_dismantle(last, budget - freed, entry_free);
-        if (last->count == 0) segment->rubbish.count--;
-    }
-    return freed;
+void store_drop(struct segment *segment, struct entry *entry) {
+    if (entry != NULL) rubbish_add_entry(&segment->rubbish, entry);
 }
 
 bool store_apply(struct segment *segment, const struct op *op) {
     if (op->kind == OP_FLUSH) {
         struct database detached = store_detach(segment, op->db);
-        keytable_dismantle(&detached.keys, SIZE_MAX, entry_free);
+        store_discard(segment, &detached);
+        rubbish_free_some(&segment->rubbish, SIZE_MAX);
         return true;
     }
     struct key_ref key = {op->db, op->name, key_hash(&segment->secret, op->db, op->name)};
     if (op->kind == OP_PUT) {
-        struct entry *entry = type_rows[op->encoded.type]->decode(op->name, &op->encoded);
+        struct entry *entry = type_rows[op->encoded.type]->decode(op->name, &op->encoded, &segment->secret);
         if (entry == NULL) return false;
         entry_free(store_swap(segment, &key, entry));
         return true;

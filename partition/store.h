@@ -10,6 +10,7 @@
 #include "base/list.h"
 #include "partition/keytable.h"
 #include "partition/op.h"
+#include "partition/rubbish.h"
 #include "partition/segment.h"
 
 /* All zeroes is an empty one. */
@@ -25,9 +26,9 @@ struct segment {
     bool colour;
     uint8_t sweep_db;
     struct hash_secret secret;
-    struct list open_parts;       /* Of the changes that are open here (undo.h). */
-    struct capture *capture;      /* NULL unless one is under way. */
-    VEC(struct keytable) rubbish; /* Flushed keys that are still to be freed. */
+    struct list open_parts;  /* Of the changes that are open here (undo.h). */
+    struct capture *capture; /* NULL unless one is under way. */
+    struct rubbish rubbish;
     struct database dbs[LIMIT_DATABASES];
 };
 
@@ -53,8 +54,8 @@ struct database store_detach(struct segment *segment, uint8_t db);
 void store_reattach(struct segment *segment, uint8_t db, const struct database *detached);
 /* Frees a few keys at once, and many little by little, so that a flush does not hold up the loop. */
 void store_discard(struct segment *segment, struct database *detached);
-/* Frees up to `budget` discarded keys, and returns how many. */
-size_t store_free_rubbish(struct segment *segment, size_t budget);
+/* Likewise for an entry that is no key's any more, and may hold a large value. Harmless for NULL. */
+void store_drop(struct segment *segment, struct entry *entry);
 
 /* Changes nothing, and returns false, if the operation does not fit the keys. */
 bool store_apply(struct segment *segment, const struct op *op);

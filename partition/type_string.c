@@ -17,8 +17,14 @@ static struct slice string_encode(const struct entry *entry, struct buf *scratch
     return entry_bytes(entry);
 }
 
-static struct entry *string_decode(struct slice name, const struct value *encoded) {
+static struct entry *string_decode(struct slice name, const struct value *encoded,
+                                   const struct hash_secret *secret) {
+    (void)secret;
     return encoded->bytes.len <= LIMIT_VALUE_BYTES ? entry_new(name, encoded) : NULL;
+}
+
+static size_t string_weight(struct slice bytes) {
+    return bytes.len;
 }
 
 static bool string_fits(const struct entry *entry, const struct value_edit *edit) {
@@ -28,7 +34,9 @@ static bool string_fits(const struct entry *entry, const struct value_edit *edit
            patch.bytes.len <= patch.length - patch.offset;
 }
 
-static struct value_edit string_invert(const struct entry *entry, const struct value_edit *edit) {
+static struct value_edit string_invert(const struct entry *entry, const struct value_edit *edit,
+                                       struct buf *scratch) {
+    (void)scratch;
     struct patch patch = patch_of(edit);
     struct slice old = entry_bytes(entry);
     size_t start = min_u64(patch.offset, old.len);
@@ -36,7 +44,9 @@ static struct value_edit string_invert(const struct entry *entry, const struct v
     return string_patch(old.len, start, (struct slice){old.data + start, end - start});
 }
 
-static struct entry *string_apply(struct entry *entry, const struct value_edit *edit) {
+static struct entry *string_apply(struct entry *entry, const struct value_edit *edit,
+                                  const struct hash_secret *secret) {
+    (void)secret;
     struct patch patch = patch_of(edit);
     size_t old_length = entry_bytes(entry).len;
     entry = entry_resize(entry, patch.length);
@@ -50,6 +60,7 @@ const struct type_row string_type = {
     .name = "string",
     .encode = string_encode,
     .decode = string_decode,
+    .weight = string_weight,
     .fits = string_fits,
     .invert = string_invert,
     .apply = string_apply,

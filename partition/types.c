@@ -10,7 +10,11 @@ const char *value_type_name(enum value_type type) {
     return type_rows[type]->name;
 }
 
+size_t value_weight(const struct value *value) {
+    return type_rows[value->type]->weight(value->bytes);
+}
+
 void entry_free(struct entry *entry) {
-    if (entry != NULL && type_of(entry)->release != NULL) type_of(entry)->release(entry);
+    if (entry != NULL && type_of(entry)->dismantle != NULL) type_of(entry)->dismantle(entry, SIZE_MAX);
     free(entry);
 }

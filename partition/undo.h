@@ -45,6 +45,7 @@ struct changes {
     VEC(struct undo) undos;
     VEC(uint64_t) key_hashes;
     struct buf inverses;
+    struct buf scratch; /* Empty between steps. */
     size_t redo_bytes;
     bool prepared;
     struct txn_id id;

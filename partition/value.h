@@ -9,6 +9,10 @@
 /* These numbers are in logs and images. A new type takes the next one, and a row in types.c. */
 enum value_type {
     VALUE_STRING,
+    VALUE_LIST,
+    VALUE_HASH,
+    VALUE_SET,
+    VALUE_ZSET,
     VALUE_TYPE_COUNT,
 };
 
@@ -34,6 +38,16 @@ enum string_verb {
 static inline struct value_edit string_patch(size_t length, size_t offset, struct slice bytes) {
     return (struct value_edit){STRING_PATCH, {(int64_t)length, (int64_t)offset}, {bytes, {0}}};
 }
+
+/* What `count` items of `bytes` bytes in all count against LIMIT_COLLECTION_BYTES. Items weigh something of
+ * their own, so that the limit bounds the time that writing a collection into an image takes. */
+#define ITEM_WEIGHT_BYTES 32
+static inline size_t items_weight(size_t count, size_t bytes) {
+    return count * ITEM_WEIGHT_BYTES + bytes;
+}
+
+/* Of a value that step_get() gave, in O(1). It is at least the size of the encoded form. */
+size_t value_weight(const struct value *value);
 
 /* As TYPE gives it. */
 const char *value_type_name(enum value_type type);

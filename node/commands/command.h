@@ -33,6 +33,10 @@ enum command_flag {
 
 enum command_group {
     GROUP_STRING,
+    GROUP_LIST,
+    GROUP_HASH,
+    GROUP_SET,
+    GROUP_ZSET,
     GROUP_GENERIC, /* Keys of any type. */
     GROUP_TRANSACTIONS,
     GROUP_CONNECTION,
@@ -59,6 +63,7 @@ struct command {
     unsigned flags;
     struct key_positions keys;
     enum command_group group;
+    int key_count_at; /* If not 0, this argument counts further keys, which follow it. */
 
     /* A row may have both a `step` and a program, whose steps can then use the command's own name. */
     step_run_fn *step;
@@ -88,6 +93,7 @@ extern const struct command_family counter_commands;  /* INCR, ... */
 extern const struct command_family multikey_commands; /* MGET, MSET, MSETNX */
 extern const struct command_family lcs_commands;
 extern const struct command_family key_commands;         /* DEL, UNLINK, EXISTS, TYPE */
+extern const struct command_family value_operations;     /* The steps of values.h. */
 extern const struct command_family expiry_commands;      /* EXPIRE, TTL, PERSIST, ... */
 extern const struct command_family scan_commands;        /* SCAN, KEYS, DBSIZE */
 extern const struct command_family flush_commands;       /* FLUSHDB, FLUSHALL */

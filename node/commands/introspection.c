@@ -39,6 +39,10 @@ static struct labels categories_of(const struct command *command) {
     label_if(&labels, command->flags & COMMAND_READONLY, "@read");
     label_if(&labels, command->flags & COMMAND_WRITE, "@write");
     label_if(&labels, command->group == GROUP_STRING, "@string");
+    label_if(&labels, command->group == GROUP_LIST, "@list");
+    label_if(&labels, command->group == GROUP_HASH, "@hash");
+    label_if(&labels, command->group == GROUP_SET, "@set");
+    label_if(&labels, command->group == GROUP_ZSET, "@sortedset");
     label_if(&labels, command->flags & COMMAND_ADMIN, "@admin");
     label_if(&labels, true, (command->flags & COMMAND_FAST) != 0 ? "@fast" : "@slow");
     label_if(&labels, command->group == GROUP_CONNECTION, "@connection");

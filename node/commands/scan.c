@@ -7,18 +7,12 @@
 #include "base/limits.h"
 #include "base/pack.h"
 #include "node/commands/pattern.h"
+#include "node/commands/scan_options.h"
 #include "partition/survey.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-/* Every segment gets a copy of the pattern. */
-#define PATTERN_BYTES (64 * KIB)
-#define ERROR_LONG_PATTERN "ERR too large: a pattern or a type's name may have 64 KiB at most"
-#define ERROR_COSTLY_PATTERN                                                                                 \
-    "ERR too large: the pattern takes too long to match against these keys; shorten its parts between stars"
-
-#define DEFAULT_COUNT 10
 /* A round of a SCAN asks at most this many segments for each one that it has found too empty. */
 #define WIDENING 16
 
@@ -27,10 +21,8 @@ _Static_assert((uint64_t)LIMIT_SEGMENTS << SURVEY_CURSOR_BITS <= (uint64_t)1 << 
 
 /* What the front asks of one segment: the packed argv[1] of a "scan" step. */
 struct query {
-    uint64_t cursor, wanted;
-    struct slice pattern;
-    bool typed;
-    struct slice type;
+    uint64_t cursor;
+    struct scan_options options;
 };
 
 /* What the segment answers, unless it is an error: PAGE_MARK, the three numbers packed, then the names. */
@@ -43,10 +35,10 @@ struct page {
 static struct buf pack_query(const struct query *query) {
     struct buf out = {0};
     pack_uint(&out, query->cursor);
-    pack_uint(&out, query->wanted);
-    pack_bytes(&out, query->pattern);
-    pack_uint(&out, query->typed);
-    pack_bytes(&out, query->type);
+    pack_uint(&out, query->options.wanted);
+    pack_bytes(&out, query->options.pattern);
+    pack_uint(&out, query->options.typed);
+    pack_bytes(&out, query->options.type);
     return out;
 }
 
@@ -54,10 +46,10 @@ static struct query unpack_query(struct slice bytes) {
     struct unpacker in = unpacker_of(bytes);
     struct query query;
     query.cursor = unpack_uint(&in);
-    query.wanted = unpack_uint(&in);
-    query.pattern = unpack_bytes(&in);
-    query.typed = unpack_bool(&in);
-    query.type = unpack_bytes(&in);
+    query.options.wanted = unpack_uint(&in);
+    query.options.pattern = unpack_bytes(&in);
+    query.options.typed = unpack_bool(&in);
+    query.options.type = unpack_bytes(&in);
     return query;
 }
 
@@ -81,16 +73,16 @@ struct listing {
 
 static void consider_key(void *ctx, struct slice name, enum value_type type) {
     struct listing *listing = ctx;
-    if (listing->query.typed && !arg_is(listing->query.type, value_type_name(type))) return;
+    if (listing->query.options.typed && !arg_is(listing->query.options.type, value_type_name(type))) return;
     if (pattern_matches(listing->pattern, name)) *VEC_PUSH(&listing->names) = name;
 }
 
 static void run_scan_segment(struct step *step) {
     struct listing listing = {.query = unpack_query(step->argv[1])};
-    listing.pattern = pattern_compile(listing.query.pattern);
+    listing.pattern = pattern_compile(listing.query.options.pattern);
     struct survey *survey = survey_open(step);
     uint64_t cursor = listing.query.cursor;
-    size_t looked = survey_walk(survey, &cursor, listing.query.wanted, consider_key, &listing);
+    size_t looked = survey_walk(survey, &cursor, listing.query.options.wanted, consider_key, &listing);
     if (pattern_gave_up(listing.pattern)) {
         reply_error(step->result, ERROR_COSTLY_PATTERN);
     } else {
@@ -121,43 +113,10 @@ static void reply_names(const struct call *call, uint32_t pages, struct buf *out
     for (uint32_t i = 0; i < pages; i++) buf_add_slice(out, page_of(call, i).names);
 }
 
-/* Takes what strtoul() does, but for leading space: so also a sign, or nothing at all. */
-static bool parse_cursor(struct slice text, uint64_t *cursor) {
-    bool has_sign = text.len > 1 && (text.data[0] == '+' || text.data[0] == '-');
-    *cursor = 0;
-    for (size_t i = has_sign; i < text.len; i++) {
-        unsigned digit = (unsigned)(text.data[i] - '0');
-        if (digit > 9 || __builtin_mul_overflow(*cursor, 10, cursor) ||
-            __builtin_add_overflow(*cursor, digit, cursor)) {
-            return false;
-        }
-    }
-    if (has_sign && text.data[0] == '-') *cursor = 0 - *cursor;
-    return true;
-}
-
 /* Returns the error, or NULL. The query's cursor is the client's. */
 static const char *parse_scan(const struct call *call, struct query *query) {
-    *query = (struct query){.wanted = DEFAULT_COUNT, .pattern = SLICE("*")};
-    if (!parse_cursor(call->argv[1], &query->cursor)) return "ERR invalid cursor";
-    for (size_t at = 2; at < call->argc; at += 2) {
-        if (at + 1 == call->argc) return ERROR_SYNTAX;
-        struct slice value = call->argv[at + 1];
-        if (arg_is(call->argv[at], "count")) {
-            int64_t count = 0;
-            if (!arg_int64(value, &count)) return ERROR_NOT_INTEGER;
-            if (count < 1) return ERROR_SYNTAX;
-            query->wanted = (uint64_t)count;
-        } else if (arg_is(call->argv[at], "match")) {
-            query->pattern = value;
-        } else if (arg_is(call->argv[at], "type")) {
-            query->typed = true;
-            query->type = value;
-        } else {
-            return ERROR_SYNTAX;
-        }
-    }
-    return max_u64(query->pattern.len, query->type.len) > PATTERN_BYTES ? ERROR_LONG_PATTERN : NULL;
+    if (!scan_parse_cursor(call->argv[1], &query->cursor)) return ERROR_CURSOR;
+    return scan_parse_options(call->argc - 2, call->argv + 2, true, &query->options);
 }
 
 /* A SCAN's memo: how many of its steps make up the reply, and the cursor after them. */
@@ -193,13 +152,14 @@ static bool plan_scan(struct call *call) {
         return call->step_count == 0;
     }
     uint64_t looked = 0;
-    if (take_pages(call, first_segment, query.wanted, &looked)) return true;
+    if (take_pages(call, first_segment, query.options.wanted, &looked)) return true;
     /* The first page may be a segment's last few keys, so it says nothing of how full the next one is. */
     uint64_t asked = call->step_count;
     uint64_t keys_each = looked / asked + 1;
-    query.wanted -= looked;
+    query.options.wanted -= looked;
     query.cursor = 0;
-    uint64_t width = looked == 0 ? WIDENING * asked : min_u64(query.wanted / keys_each + 1, WIDENING * asked);
+    uint64_t width =
+        looked == 0 ? WIDENING * asked : min_u64(query.options.wanted / keys_each + 1, WIDENING * asked);
     ask_segments(call, &query, first_segment + asked, asked == 1 ? 1 : width);
     return false;
 }
@@ -215,7 +175,7 @@ static void reply_scan(const struct call *call, struct buf *out) {
 
 static bool plan_keys(struct call *call) {
     if (call->argv[1].len > PATTERN_BYTES) return call_fail(call, ERROR_LONG_PATTERN);
-    struct query query = {.wanted = UINT64_MAX, .pattern = call->argv[1]};
+    struct query query = {.options = {.wanted = UINT64_MAX, .pattern = call->argv[1]}};
     ask_segments(call, &query, 0, call_segment_count(call));
     return true;
 }

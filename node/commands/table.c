@@ -8,10 +8,25 @@
 
 /* Searched in this order, so the busiest come first. */
 static const struct command_family *const families[] = {
-    &string_commands,      &counter_commands, &multikey_commands,   &key_commands,
-    &transaction_commands, &expiry_commands,  &connection_commands, &scan_commands,
-    &flush_commands,       &lcs_commands,     &client_commands,     &introspection_commands,
-    &info_commands,        &config_commands,  &standalone_commands, &redoubt_commands,
+    // clang-format off
+    &string_commands,
+    &counter_commands,
+    &multikey_commands,
+    &key_commands,
+    &transaction_commands,
+    &expiry_commands,
+    &connection_commands,
+    &value_operations,
+    &scan_commands,
+    &flush_commands,
+    &lcs_commands,
+    &client_commands,
+    &introspection_commands,
+    &info_commands,
+    &config_commands,
+    &standalone_commands,
+    &redoubt_commands,
+    // clang-format on
 };
 
 /* In lower case and padded with zeroes, like a row's. */
@@ -109,8 +124,15 @@ const struct command *command_misplaced(void) {
 
 const char *command_group_name(enum command_group group) {
     static const char *const names[GROUP_COUNT] = {
-        [GROUP_STRING] = "string",         [GROUP_GENERIC] = "generic", [GROUP_TRANSACTIONS] = "transactions",
-        [GROUP_CONNECTION] = "connection", [GROUP_SERVER] = "server",
+        [GROUP_STRING] = "string",
+        [GROUP_GENERIC] = "generic",
+        [GROUP_TRANSACTIONS] = "transactions",
+        [GROUP_CONNECTION] = "connection",
+        [GROUP_SERVER] = "server",
+        [GROUP_LIST] = "list",
+        [GROUP_HASH] = "hash",
+        [GROUP_SET] = "set",
+        [GROUP_ZSET] = "sorted-set",
     };
     return names[group];
 }
