@@ -1,0 +1,9 @@
+"""Every family of random commands."""
+
+from differential.keys import Keys
+from differential.strings import Strings
+
+FAMILIES = [
+    Strings,
+    Keys,
+]

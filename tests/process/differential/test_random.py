@@ -1,0 +1,42 @@
+"""Random commands must get the replies that a real Redis gives, through any node of a cluster."""
+
+import pytest
+
+from differential.families import FAMILIES
+from differential.generator import KEYS
+
+
+class Mix:
+    """Commands of one family, with a share of the commands of all."""
+
+    def __init__(self, family, seed, share=0.15):
+        self.main = family(seed)
+        self.others = [other(seed + 1) for other in FAMILIES]
+        self.share = share
+
+    def command(self):
+        return (self.main.pick(self.others) if self.main.sometimes(self.share) else self.main).command()
+
+    def batch(self):
+        """One command, a pipeline, or a pipeline with a transaction in it."""
+        commands = [self.command() for _ in range(self.main.pick([1, 1, 5, 40]))]
+        if self.main.sometimes(0.3):
+            commands += [["MULTI"], *self.main.several(lambda: [self.command()], 8), ["EXEC"]]
+        return commands
+
+    def run(self, pairs, batches):
+        for _ in range(batches):
+            pair = self.main.pick(pairs)
+            pair.same(*self.batch())
+            pair.same_values(KEYS)
+
+
+@pytest.mark.parametrize("protocol", [2, 3])
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
+def test_the_commands_of_a_family_get_the_replies_of_redis(connect, family, protocol):
+    Mix(family, protocol).run([connect(node, protocol) for node in range(3)], 300)
+
+
+@pytest.mark.parametrize("protocol", [2, 3])
+def test_the_commands_of_all_families_together_get_the_replies_of_redis(connect, protocol):
+    Mix(FAMILIES[0], 10 * protocol, share=1).run([connect(node, protocol) for node in range(3)], 300)
