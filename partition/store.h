@@ -26,6 +26,7 @@ struct segment {
     bool colour;
     uint8_t sweep_db;
     struct hash_secret secret;
+    uint64_t draws;          /* Sequences of random choices begun so far (draw.h). */
     struct list open_parts;  /* Of the changes that are open here (undo.h). */
     struct capture *capture; /* NULL unless one is under way. */
     struct rubbish rubbish;

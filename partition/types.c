@@ -4,6 +4,8 @@
 
 const struct type_row *const type_rows[VALUE_TYPE_COUNT] = {
     [VALUE_STRING] = &string_type,
+    [VALUE_HASH] = &hash_type,
+    [VALUE_SET] = &set_type,
 };
 
 const char *value_type_name(enum value_type type) {

@@ -35,6 +35,8 @@ struct type_row {
 
 extern const struct type_row *const type_rows[VALUE_TYPE_COUNT];
 extern const struct type_row string_type;
+extern const struct type_row hash_type;
+extern const struct type_row set_type;
 
 static inline const struct type_row *type_of(const struct entry *entry) {
     return type_rows[entry->type];
