@@ -13,6 +13,7 @@ struct clients;
 struct clients_options {
     const char *address; /* HOST:PORT to listen on. Copied, like the name. */
     const char *node_name;
+    const char *password; /* What clients must give to AUTH. NULL or empty for none. Not kept. */
     uint32_t max_clients;
 };
 

@@ -127,8 +127,10 @@ static int open_parts(struct node *node, struct err *err) {
     if (node->directory.log != NULL && attach_store(node, err) != 0) return -1;
 
     node->view = (struct view){node->coordinator, node->founding};
-    struct clients_options clients_options = {
-        .address = options->client_address, .node_name = options->name, .max_clients = options->max_clients};
+    struct clients_options clients_options = {.address = options->client_address,
+                                              .node_name = options->name,
+                                              .password = options->password,
+                                              .max_clients = options->max_clients};
     return clients_open(node->io, &clients_options, coordinator_front(node->coordinator), &view_of_cluster,
                         &node->view, &node->clients, err);
 }
@@ -174,6 +176,7 @@ void node_free(struct node *node) {
     if (node->peers != NULL) peers_free(node->peers);
     directory_close(&node->directory);
     sodium_memzero(node->options.secret, sizeof node->options.secret);
+    sodium_memzero(node->options.password, sizeof node->options.password);
     free(node);
 }
 

@@ -4,6 +4,7 @@
 #include "base/io.h"
 #include "base/limits.h"
 #include "coordinator/tuning.h"
+#include "node/clients.h"
 #include "replication/peers.h"
 
 struct ledger;
@@ -21,7 +22,8 @@ struct node_options {
     size_t founder_count; /* 0 for a one-node store. Otherwise `name` is among them. */
     struct node_founder founders[LIMIT_MEMBERS];
     uint8_t secret[PEERS_SECRET_BYTES];
-    uint32_t segment_count; /* 0: whatever the store has, or 256 for a new one. */
+    char password[CLIENTS_PASSWORD_BYTES + 1]; /* For clients. Empty for none. */
+    uint32_t segment_count;                    /* 0: whatever the store has, or 256 for a new one. */
     uint32_t max_clients;
     struct tuning tuning;
 };

@@ -4,6 +4,7 @@
 #include "node/cli/address.h"
 #include "node/cli/cli.h"
 #include "node/cli/local_plan.h"
+#include "node/cli/password.h"
 #include "node/cli/query.h"
 
 #include <errno.h>
@@ -19,7 +20,8 @@
 enum {
     DIR,
     NODES,
-    PORT
+    PORT,
+    PASSWORD_FILE
 };
 
 static const struct option_row options[] = {
@@ -27,11 +29,15 @@ static const struct option_row options[] = {
     [NODES] = {"nodes", OPTION_NUMBER, "N", "the size of a new cluster", "3", .min = 1, .max = LIMIT_MEMBERS},
     [PORT] = {"port", OPTION_NUMBER, "PORT", "the first node's port for clients; the others follow",
               ADDRESS_DEFAULT_PORT, .min = 1, .max = ADDRESS_MAX_PORT},
+    [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
+                       .help = "a file with the password that clients must give"},
 };
 
 struct local {
     struct io *io;
     struct local_plan plan;
+    const char *password_file; /* Or NULL. */
+    char password[CLIENTS_PASSWORD_BYTES + 1];
     sigset_t signals;       /* Blocked, and taken with next_signal(). */
     bool awaiting_health;   /* Nodes were started, and the user is yet to hear how that went. */
     uint64_t explain_at_ms; /* When to say what holds them up. */
@@ -58,8 +64,10 @@ static int start_stopped_nodes(struct local *local, struct err *err) {
 
 static void print_guide(const struct local *local) {
     const struct local_node *first = &local->plan.nodes[0], *last = &local->plan.nodes[local->plan.count - 1];
-    printf("\n  Connect to any node:  redis-cli -p %u\n", first->port);
-    printf("  See the cluster:      %s status --port %u\n", program_invocation_name, first->port);
+    bool locked = local->password_file != NULL;
+    printf("\n  Connect to any node:  redis-cli -p %u%s\n", first->port, locked ? " --askpass" : "");
+    printf("  See the cluster:      %s status --port %u%s%s\n", program_invocation_name, first->port,
+           locked ? " --password-file " : "", locked ? local->password_file : "");
     if (last->child.pid != 0) printf("  Crash %s:             kill -9 %d\n", last->name, last->child.pid);
     printf("  Restart what is down: kill -USR1 %d\n", getpid());
     printf("  Stop, keeping data:   Ctrl-C\n\n");
@@ -73,7 +81,8 @@ static void check_health(struct local *local) {
         snprintf(address, sizeof address, ADDRESS_LOOPBACK ":%u", local->plan.nodes[i].port);
         json_t *status = NULL;
         struct err err;
-        healthy = query_status(address, ANSWER_TIMEOUT_MS, &status, &err) == 0 && query_says_healthy(status);
+        healthy = query_status(address, local->password, ANSWER_TIMEOUT_MS, &status, &err) == 0 &&
+                  query_says_healthy(status);
         if (!healthy && explain) {
             printf("The cluster is not healthy yet: %s\n", status == NULL ? err.text : "");
             query_print_problems(status);
@@ -172,13 +181,16 @@ static int run_cluster(struct local *local, struct err *err) {
 
 static enum exit_status run(const struct option_value *values, struct err *err) {
     struct local_request request = {.dir = values[DIR].text,
+                                    .password_file = values[PASSWORD_FILE].text,
                                     .first_port = values[PORT].number,
                                     .node_count = values[NODES].number,
                                     .node_count_given = values[NODES].given};
     if (request.first_port + request.node_count - 1 > ADDRESS_MAX_PORT)
         return usage_error(err, "%s leaves no room for %u nodes: the highest port is %d", values[PORT].source,
                            request.node_count, ADDRESS_MAX_PORT);
-    struct local local = {0};
+    struct local local = {.password_file = request.password_file};
+    if (local.password_file != NULL && password_read(local.password_file, local.password, err) != 0)
+        return STATUS_FAILED;
     if (io_real_open(&(struct io_real_options){.dir = request.dir}, &local.io, err) != 0)
         return STATUS_FAILED;
     bool ran = local_plan_make(local.io, &request, &local.plan, err) == 0 && run_cluster(&local, err) == 0;
@@ -190,7 +202,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
 const struct subcommand subcommand_local = {
     .name = "local",
     .summary = "Runs a cluster of child processes on this machine.",
-    .usage = "--dir DIR [--nodes N] [--port PORT]",
+    .usage = "--dir DIR [--nodes N] [--port PORT] [--password-file FILE]",
     .details =
         "The nodes listen on 127.0.0.1 only, and end with this process. Kill any of them to see what\n"
         "happens: SIGUSR1 to this process restarts those that are down. On the same directory it runs\n"

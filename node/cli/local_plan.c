@@ -127,13 +127,25 @@ static int write_commands(const char *relative_dir, const char *list, struct loc
     return 0;
 }
 
+static int add_password_file(const char *relative_path, struct local_plan *plan, struct err *err) {
+    char path[PATH_MAX];
+    if (relative_path == NULL) return 0;
+    if (realpath(relative_path, path) == NULL)
+        return err_set(err, ERR_IO, "the nodes cannot share \"%s\": %s. Keep the password in a plain file",
+                       relative_path, strerror(errno));
+    for (size_t i = 0; i < plan->count; i++)
+        child_add_word(&plan->nodes[i].child, "--password-file=%s", path);
+    return 0;
+}
+
 int local_plan_make(struct io *io, const struct local_request *request, struct local_plan *plan,
                     struct err *err) {
     struct buf list = {0};
     *plan = (struct local_plan){0};
     bool made = find_or_choose_list(io, request, &list, err) == 0 &&
                 name_nodes(request, list.data, plan, err) == 0 &&
-                write_commands(request->dir, list.data, plan, err) == 0;
+                write_commands(request->dir, list.data, plan, err) == 0 &&
+                add_password_file(request->password_file, plan, err) == 0;
     buf_free(&list);
     return made ? 0 : -1;
 }

@@ -12,6 +12,7 @@
 
 struct local_request {
     const char *dir;
+    const char *password_file; /* Or NULL. */
     uint32_t first_port;
     uint32_t node_count;
     bool node_count_given; /* If not, a cluster that exists keeps its size. */

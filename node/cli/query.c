@@ -4,6 +4,7 @@
 #include "base/io_real.h"
 #include "base/limits.h"
 #include "node/cli/options.h"
+#include "node/resp/reply.h"
 
 #include <ctype.h>
 
@@ -13,9 +14,10 @@
 struct query {
     struct io *io;
     struct io_stream *stream;
+    const char *password;
     uint64_t deadline_ms;
     struct buf reply;
-    bool connected, finished;
+    bool connected, authenticating, finished;
     json_t *status; /* Once finished, this is set, or else `err` is. */
     struct err *err;
 };
@@ -35,9 +37,21 @@ static void on_open(void *ctx) {
     struct query *query = ctx;
     struct buf request = {0};
     query->connected = true;
+    query->authenticating = query->password[0] != '\0';
+    if (query->authenticating) {
+        /* With the user named, a node that has no password agrees too. */
+        reply_array(&request, 3);
+        reply_bulk_text(&request, "AUTH");
+        reply_bulk_text(&request, "default");
+        reply_bulk_text(&request, query->password);
+    }
     buf_add_slice(&request, SLICE("*2\r\n$7\r\nREDOUBT\r\n$6\r\nSTATUS\r\n"));
     query->io->stream_write(query->io, query->stream, &request);
     buf_free(&request);
+}
+
+static bool starts_with(struct slice text, struct slice start) {
+    return text.len >= start.len && memcmp(text.data, start.data, start.len) == 0;
 }
 
 static void take_error(struct query *query, struct slice text) {
@@ -45,7 +59,12 @@ static void take_error(struct query *query, struct slice text) {
     buf_printf(&why, "it answered \"%.*s\"", (int)min_u64(text.len, 160), text.data);
     for (size_t i = 0; i < why.len; i++)
         if (!isprint((unsigned char)why.data[i])) why.data[i] = '?';
-    fail(query, why.data, NOT_REDOUBT);
+    if (starts_with(text, SLICE("NOAUTH")))
+        fail(query, "it asks for a password", "Give it with --password-file");
+    else if (starts_with(text, SLICE("WRONGPASS")))
+        fail(query, "it refused the password", "Give the same --password-file as the node has");
+    else
+        fail(query, why.data, NOT_REDOUBT);
     buf_free(&why);
 }
 
@@ -64,6 +83,10 @@ static void on_data(void *ctx, struct slice bytes) {
     struct query *query = ctx;
     if (query->finished) return;
     buf_add_slice(&query->reply, bytes);
+    if (query->authenticating && starts_with(buf_slice(&query->reply), SLICE("+OK\r\n"))) {
+        query->authenticating = false;
+        buf_drop_front(&query->reply, strlen("+OK\r\n"));
+    }
     struct slice reply = buf_slice(&query->reply);
     const char *line_end = memmem(reply.data, reply.len, "\r\n", 2);
     if (line_end == NULL && reply.len < FIRST_LINE_BYTES) return;
@@ -95,13 +118,15 @@ static void ignore(void *ctx) {
     (void)ctx;
 }
 
-int query_status(const char *address, uint32_t timeout_ms, json_t **status, struct err *err) {
+int query_status(const char *address, const char *password, uint32_t timeout_ms, json_t **status,
+                 struct err *err) {
     static const struct io_loop_events loop_events = {.on_tick = on_tick, .on_turn = ignore};
     static const struct io_stream_events stream_events = {
         .on_open = on_open, .on_data = on_data, .on_drain = ignore, .on_end = on_end};
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){0}, &io, err) != 0) return -1;
-    struct query query = {.io = io, .deadline_ms = io->now_ms(io) + timeout_ms, .err = err};
+    struct query query = {
+        .io = io, .password = password, .deadline_ms = io->now_ms(io) + timeout_ms, .err = err};
     io->watch_loop(io, &loop_events, &query);
     query.stream = io->dial(io, IO_CLIENTS, address, &stream_events, &query);
     io_real_run(io);

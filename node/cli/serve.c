@@ -3,6 +3,7 @@
 #include "base/io_real.h"
 #include "node/cli/address.h"
 #include "node/cli/cli.h"
+#include "node/cli/password.h"
 #include "node/cli/secret.h"
 
 #include <signal.h>
@@ -12,6 +13,7 @@ enum {
     DIR,
     PORT,
     BIND,
+    PASSWORD_FILE,
     NO_PASSWORD,
     NAME,
     CLUSTER,
@@ -25,8 +27,9 @@ static const struct option_row options[] = {
     [PORT] = {"port", OPTION_NUMBER, "PORT", "the port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
               .max = ADDRESS_MAX_PORT},
     [BIND] = {"bind", OPTION_TEXT, "HOST", "the address for clients", .fallback = ADDRESS_LOOPBACK},
-    [NO_PASSWORD] = {"no-password", OPTION_FLAG,
-                     .help = "allow a --bind beyond loopback, open to all who reach it"},
+    [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
+                       .help = "a file with the password that clients must give"},
+    [NO_PASSWORD] = {"no-password", OPTION_FLAG, .help = "allow a --bind beyond loopback without a password"},
     [NAME] = {"name", OPTION_TEXT, "NAME", "this node's name", .fallback = "n1"},
     [CLUSTER] = {"cluster", OPTION_TEXT, "LIST",
                  .help = "every founder's peer address, this node's too: NAME=HOST:PORT,..."},
@@ -67,10 +70,10 @@ static int read_client_address(const struct option_value *values, struct node_op
     if (address_join(bind->text, values[PORT].number, node->client_address, err) != 0 ||
         address_is_loopback(node->client_address, &loopback, err) != 0)
         return err_wrap(err, "%s", bind->source);
-    if (loopback || values[NO_PASSWORD].given) return 0;
+    if (loopback || values[PASSWORD_FILE].given || values[NO_PASSWORD].given) return 0;
     return err_set(err, ERR_INVALID,
-                   "with %s %s, anyone who can reach this machine can read and change all data. If you trust "
-                   "that network, add --no-password",
+                   "with %s %s, anyone who can reach this machine can read and change all data. Add "
+                   "--password-file FILE or, if you trust that network, add --no-password",
                    bind->source, bind->text);
 }
 
@@ -103,6 +106,7 @@ static enum exit_status run_node(struct io *io, struct node_options *settings, s
     io_real_on_signal(io, SIGINT, on_stop_signal, &running);
     int opened = node_open(io, settings, &node, err);
     sodium_memzero(settings->secret, sizeof settings->secret);
+    sodium_memzero(settings->password, sizeof settings->password);
     if (opened != 0) {
         io_real_halt(io);
         return STATUS_FAILED;
@@ -119,6 +123,8 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
     struct node_options settings;
     if (read_options(values, &settings, err) != 0) return STATUS_USAGE;
     if (values[SECRET_FILE].given && secret_read(values[SECRET_FILE].text, settings.secret, err) != 0)
+        return STATUS_FAILED;
+    if (values[PASSWORD_FILE].given && password_read(values[PASSWORD_FILE].text, settings.password, err) != 0)
         return STATUS_FAILED;
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){.dir = values[DIR].text}, &io, err) != 0) return STATUS_FAILED;

@@ -2,6 +2,7 @@
 #include "base/check.h"
 #include "node/cli/address.h"
 #include "node/cli/cli.h"
+#include "node/cli/password.h"
 #include "node/cli/query.h"
 
 #include <poll.h>
@@ -13,6 +14,7 @@
 enum {
     HOST,
     PORT,
+    PASSWORD_FILE,
     JSON,
     WAIT
 };
@@ -21,6 +23,8 @@ static const struct option_row options[] = {
     [HOST] = {"host", OPTION_TEXT, "HOST", "any node's host", .fallback = ADDRESS_LOOPBACK},
     [PORT] = {"port", OPTION_NUMBER, "PORT", "its port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
               .max = ADDRESS_MAX_PORT},
+    [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
+                       .help = "a file with its password, if it has one"},
     [JSON] = {"json", OPTION_FLAG, .help = "print one JSON object, which lists every segment"},
     [WAIT] = {"wait", OPTION_NUMBER, "SECONDS", "wait this long for health, and fail without it",
               .max = 86400},
@@ -75,12 +79,12 @@ static uint64_t monotonic_ms(void) {
 }
 
 /* Asks until the answer is healthy or the time is up, and at least once. NULL if the last try failed. */
-static json_t *ask(const char *address, uint32_t wait_seconds, struct err *err) {
+static json_t *ask(const char *address, const char *password, uint32_t wait_seconds, struct err *err) {
     uint64_t deadline_ms = monotonic_ms() + (uint64_t)wait_seconds * 1000;
     for (;;) {
         json_t *status = NULL;
-        bool healthy =
-            query_status(address, ANSWER_TIMEOUT_MS, &status, err) == 0 && query_says_healthy(status);
+        bool healthy = query_status(address, password, ANSWER_TIMEOUT_MS, &status, err) == 0 &&
+                       query_says_healthy(status);
         if (healthy || monotonic_ms() >= deadline_ms) return status;
         json_decref(status);
         poll(NULL, 0, ASK_AGAIN_MS);
@@ -93,7 +97,10 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
         err_prefix(err, "%s", values[HOST].source);
         return STATUS_USAGE;
     }
-    json_t *status = ask(address, values[WAIT].number, err);
+    char password[CLIENTS_PASSWORD_BYTES + 1] = "";
+    if (values[PASSWORD_FILE].given && password_read(values[PASSWORD_FILE].text, password, err) != 0)
+        return STATUS_FAILED;
+    json_t *status = ask(address, password, values[WAIT].number, err);
     if (status == NULL) return STATUS_FAILED;
     if (values[JSON].given) {
         json_dumpf(status, stdout, 0);
@@ -111,7 +118,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
 const struct subcommand subcommand_status = {
     .name = "status",
     .summary = "Shows a running cluster's nodes, segments and health.",
-    .usage = "[--host HOST] [--port PORT] [--json] [--wait SECONDS]",
+    .usage = "[--host HOST] [--port PORT] [--password-file FILE] [--json] [--wait SECONDS]",
     .details =
         "It fails if the node does not answer within 3 s. Poor health is a failure only with --wait, so\n"
         "\"--wait 0\" makes a health check.",

@@ -41,7 +41,7 @@ static void on_accept(void *ctx, struct io_stream *stream) {
     struct server *server = &clients->server;
     if (server->draining) {
         server->io->stream_close(server->io, stream);
-    } else if (server->session_count >= server->max_clients) {
+    } else if (server->session_count >= server->max_clients && !gate_make_room(&server->gate)) {
         turn_away(clients, stream);
     } else {
         server->stats.connections++;
@@ -61,6 +61,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
     server->started_ms = server->now_ms = io->now_ms(io);
     list_init(&server->sessions);
     list_init(&opened->due);
+    gate_init(&server->gate, options->password);
     (void)snprintf(server->node_name, sizeof server->node_name, "%s", options->node_name);
     const char *colon = strrchr(options->address, ':');
     server->port = colon != NULL ? (unsigned)strtoul(colon + 1, NULL, 10) : 0;
@@ -94,6 +95,7 @@ void clients_tick(struct clients *clients) {
     server->now_ms = server->io->now_ms(server->io);
     if (server->now_ms < clients->inspect_at_ms) return;
     clients->inspect_at_ms = server->now_ms + INSPECT_EVERY_MS;
+    gate_expire(&server->gate, server->now_ms);
     LIST_EACH(link, &server->sessions) connection_inspect(CONTAINER_OF(link, struct session, link));
 }
 

@@ -18,3 +18,9 @@
 #define WAITING_REQUEST_BYTES (128 * MIB)
 /* A client that is at both limits and reads nothing for this long is waiting for us as we wait for it. */
 #define DEADLOCK_MS 60000
+
+/* All that a client may send, and the time that it may take, before it has given the password. The count of
+ * requests bounds its replies and its guesses. */
+#define GUEST_BYTES (20 * KIB)
+#define GUEST_REQUESTS 64
+#define GUEST_MS 10000

@@ -1,6 +1,7 @@
 /* server.h: what all the sessions of one node share. */
 #pragma once
 
+#include "node/client/gate.h"
 #include "node/clients.h"
 
 #define REDIS_VERSION "7.0.15" /* The Redis whose behaviour we follow. Clients choose features by it. */
@@ -23,6 +24,7 @@ struct server {
     uint64_t started_ms;
     uint64_t now_ms; /* As of the last tick, so that no command reads the clock. */
     bool draining;
+    struct gate gate;
 
     struct list sessions; /* Oldest first. */
     size_t session_count;

@@ -10,6 +10,7 @@
 #include <ctype.h>
 
 #define QUOTED_ARGS_BYTES 128
+#define ERROR_NO_AUTH "NOAUTH Authentication required."
 
 static void doom_multi(struct session *session, const char *error) {
     struct multi *multi = &session->multi;
@@ -117,6 +118,12 @@ static const struct command *check_request(struct session *session, size_t argc,
         }
         return NULL;
     }
+    if (session->guest.waiting && (command->flags & COMMAND_NO_AUTH) == 0) {
+        reply_error(out, arg_is(argv[0], "exec")
+                             ? "EXECABORT Transaction discarded because of: " ERROR_NO_AUTH
+                             : ERROR_NO_AUTH);
+        return NULL;
+    }
     if ((command->flags & COMMAND_LISTS) != 0 && argc > LISTED_ARGUMENTS) {
         reply_errorf(out, "ERR too large: '%s' takes %d arguments at most", command->name, LISTED_ARGUMENTS);
         return NULL;
@@ -162,6 +169,12 @@ static void check_multi(struct session *session) {
     }
 }
 
+static void check_guest(struct session *session, bool starved) {
+    if (session->state != SESSION_OPEN || !gate_over_budget(session, starved)) return;
+    reply_error(batch_text(&session->batch), "NOAUTH Too much was sent before authentication.");
+    session->state = SESSION_GARBLED;
+}
+
 static void fill_batch(struct session *session) {
     struct reader *reader = &session->reader;
     struct batch *batch = &session->batch;
@@ -175,6 +188,7 @@ static void fill_batch(struct session *session) {
         enum read_result result = reader_next(reader, &request);
         if (result == READ_MORE) {
             session->starved = true;
+            if (session->guest.waiting) check_guest(session, true);
             return;
         }
         if (result == READ_ERROR) {
@@ -184,12 +198,19 @@ static void fill_batch(struct session *session) {
         }
         if (request.argc > 0) take_request(session, request);
         if (session->multi.open) check_multi(session);
+        if (session->guest.waiting) check_guest(session, false);
     }
     session->starved = reader_unparsed_bytes(reader) == 0;
 }
 
 static void release_requests(struct session *session) {
     if (!batch_empty(&session->batch)) return;
+    if (session->guest.waiting && session->state != SESSION_OPEN) {
+        /* The connection may linger, and must not hold the input that was refused meanwhile. */
+        reader_free(&session->reader);
+        session->reader = (struct reader){0};
+        return;
+    }
     const struct multi *multi = &session->multi;
     reader_release(&session->reader, multi->queue.count > 0 ? &multi->queue.items[0].request : NULL);
 }
@@ -236,6 +257,7 @@ void session_init(struct session *session, struct server *server, void (*on_chan
     batch_init(&session->batch, server->front, &hooks);
     list_push(&server->sessions, &session->link);
     server->session_count++;
+    gate_hold(session);
 }
 
 void session_trim(struct session *session) {
@@ -246,6 +268,7 @@ void session_trim(struct session *session) {
 }
 
 void session_free(struct session *session) {
+    gate_forget(session);
     list_remove(&session->link);
     session->server->session_count--;
     batch_free(&session->batch);

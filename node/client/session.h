@@ -26,6 +26,7 @@ struct session {
     /* There may be something to do: a transaction has ended, or another session has ended this one. */
     void (*on_change)(struct session *session);
     enum session_state state;
+    struct guest guest;
 
     uint64_t id;
     const char *address, *local_address; /* Borrowed from the stream. */

@@ -29,6 +29,7 @@ enum command_flag {
     COMMAND_OPERATION = 1 << 8, /* A `step` that only programs use. Clients can neither see nor call it. */
     COMMAND_SETTING = 1 << 9,   /* A `local` that changes how the commands after it run. */
     COMMAND_LISTS = 1 << 10,    /* Works hard for each argument, so it takes LISTED_ARGUMENTS at most. */
+    COMMAND_NO_AUTH = 1 << 11,  /* Runs before the client has given the password. */
 };
 
 enum command_group {

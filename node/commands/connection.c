@@ -34,6 +34,7 @@ static void run_reset(struct session *session, size_t argc, const struct slice *
     session->db = 0;
     session->resp3 = false;
     buf_free(&session->name);
+    gate_hold(session);
     reply_status(out, "RESET");
 }
 
@@ -50,33 +51,31 @@ static void run_select(struct session *session, size_t argc, const struct slice 
     }
 }
 
-/* Like a Redis with no password set: there is one user, and any password suits it. */
-static bool authenticate(struct slice user, struct buf *out) {
-    if (slice_equal(user, SLICE("default"))) return true;
+static bool authenticate(struct session *session, struct slice user, struct slice password, struct buf *out) {
+    if (gate_try(session, user, password)) return true;
     reply_error(out, "WRONGPASS invalid username-password pair or user is disabled.");
     return false;
 }
 
 static void run_auth(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
-    (void)session;
     if (argc > 3) {
         reply_error(out, ERROR_SYNTAX);
-    } else if (argc == 2) {
+    } else if (argc == 2 && !session->server->gate.locked) {
         /* redis-py knows this error by its whole text. */
         reply_error(out, "ERR AUTH <password> called without any password configured for the default user. "
                          "Are you sure your configuration is correct?");
-    } else if (authenticate(argv[1], out)) {
+    } else if (authenticate(session, argc == 3 ? argv[1] : SLICE("default"), argv[argc - 1], out)) {
         reply_ok(out);
     }
 }
 
 static bool apply_hello_options(struct session *session, size_t argc, const struct slice *argv,
                                 struct buf *out) {
-    const struct slice *user = NULL;
+    const struct slice *login = NULL; /* The user, then the password. */
     const struct slice *name = NULL;
     for (size_t i = 2; i < argc;) {
         if (arg_is(argv[i], "auth") && i + 2 < argc) {
-            user = &argv[i + 1];
+            login = &argv[i + 1];
             i += 3;
         } else if (arg_is(argv[i], "setname") && i + 1 < argc) {
             name = &argv[i + 1];
@@ -86,8 +85,14 @@ static bool apply_hello_options(struct session *session, size_t argc, const stru
             return false;
         }
     }
-    return (user == NULL || authenticate(*user, out)) &&
-           (name == NULL || session_set_name(session, *name, out));
+    if (login != NULL && !authenticate(session, login[0], login[1], out)) return false;
+    if (session->guest.waiting) {
+        reply_error(out, "NOAUTH HELLO must be called with the client already authenticated, otherwise the "
+                         "HELLO AUTH <user> <pass> option can be used to authenticate the client and select "
+                         "the RESP protocol version at the same time");
+        return false;
+    }
+    return name == NULL || session_set_name(session, *name, out);
 }
 
 static void reply_greeting(const struct session *session, struct buf *out) {
@@ -119,12 +124,12 @@ static void run_hello(struct session *session, size_t argc, const struct slice *
 static const struct command rows[] = {
     {.name = "auth",
      .arity = -2,
-     .flags = COMMAND_FAST,
+     .flags = COMMAND_FAST | COMMAND_NO_AUTH,
      .group = GROUP_CONNECTION,
      .local = run_auth,
      .arguments = "[username] password",
-     .summary = "Answers as a Redis with no password does.",
-     .differences = "No password can be set, and the only user is `default`."},
+     .summary = "Gives the node's password.",
+     .differences = "The only user is `default`."},
     {.name = "echo",
      .arity = 2,
      .flags = COMMAND_FAST,
@@ -134,7 +139,7 @@ static const struct command rows[] = {
      .summary = "Returns the message."},
     {.name = "hello",
      .arity = -1,
-     .flags = COMMAND_FAST | COMMAND_SETTING,
+     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_SETTING,
      .group = GROUP_CONNECTION,
      .local = run_hello,
      .arguments = "[protover [AUTH username password] [SETNAME name]]",
@@ -150,16 +155,17 @@ static const struct command rows[] = {
      .differences = "It shows that this node runs, not that the cluster can commit."},
     {.name = "quit",
      .arity = -1,
-     .flags = COMMAND_FAST | COMMAND_UNQUEUED,
+     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED,
      .group = GROUP_CONNECTION,
      .local = run_quit,
      .summary = "Closes the connection, once the commands before it are answered."},
     {.name = "reset",
      .arity = 1,
-     .flags = COMMAND_FAST | COMMAND_UNQUEUED,
+     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED,
      .group = GROUP_CONNECTION,
      .local = run_reset,
-     .summary = "Ends MULTI and WATCH, drops the name, and returns to database 0 and RESP2."},
+     .summary =
+         "Ends MULTI and WATCH, drops the name and the authentication, and returns to database 0 and RESP2."},
     {.name = "select",
      .arity = 2,
      .flags = COMMAND_FAST | COMMAND_SETTING,

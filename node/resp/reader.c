@@ -8,6 +8,8 @@
 #include <stdio.h>
 
 #define REDIS_BULK_BYTES (512 * MIB)
+#define UNAUTHENTICATED_ARGS 10
+#define UNAUTHENTICATED_BULK_BYTES (16 * KIB)
 
 __attribute__((format(printf, 2, 3))) static enum read_result refuse(struct reader *reader,
                                                                      const char *format, ...) {
@@ -110,6 +112,9 @@ static enum read_result read_bulk(struct reader *reader) {
         return refuse(reader, "invalid bulk length");
     }
     size_t len = (size_t)header.number;
+    if (reader->unauthenticated && len > UNAUTHENTICATED_BULK_BYTES) {
+        return refuse(reader, "unauthenticated bulk length");
+    }
     if (len > LIMIT_VALUE_BYTES) {
         return refuse(reader, "invalid bulk length: an argument may have %zu MiB at most",
                       LIMIT_VALUE_BYTES / MIB);
@@ -130,6 +135,9 @@ static enum read_result read_array(struct reader *reader) {
         struct header header;
         if (!peek_header(reader, &header)) return line_is_open(reader, "too big mbulk count string");
         if (!header.valid || header.number > INT32_MAX) return refuse(reader, "invalid multibulk length");
+        if (reader->unauthenticated && header.number > UNAUTHENTICATED_ARGS) {
+            return refuse(reader, "unauthenticated multibulk length");
+        }
         reader->weight_before = reader->weight;
         consume(reader, header.bytes);
         reader->args_missing = header.number > 0 ? (size_t)header.number : 0;

@@ -25,6 +25,7 @@ struct reader {
     size_t args_read, args_missing;
     uint64_t weight_before;
 
+    bool unauthenticated; /* The caller's to set: holds arrays to Redis's limits before AUTH. */
     char error[112];
 };
 
