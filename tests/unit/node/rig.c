@@ -105,6 +105,10 @@ static uint32_t view_member_count(void *ctx) {
 }
 
 struct rig *rig_new(void) {
+    return rig_with_password(NULL);
+}
+
+struct rig *rig_with_password(const char *password) {
     struct rig *rig = NEW(struct rig);
     rig->io = (struct io){.now_ms = now_ms,
                           .wall_ms = wall_ms,
@@ -122,7 +126,7 @@ struct rig *rig_new(void) {
     rig->member_count = 1;
     list_init(&rig->front.started);
     struct clients_options options = {
-        .address = "node:6379", .node_name = "n1", .max_clients = RIG_MAX_CLIENTS};
+        .address = "node:6379", .node_name = "n1", .password = password, .max_clients = RIG_MAX_CLIENTS};
     struct cluster_view view = {.status_json = view_status,
                                 .locate = view_locate,
                                 .key_counts = view_key_counts,

@@ -40,6 +40,7 @@ struct io_stream {
 };
 
 struct rig *rig_new(void);
+struct rig *rig_with_password(const char *password);
 void rig_free(struct rig *rig);
 struct io_stream *rig_connect(struct rig *rig);
 /* Turns the loop until nothing more happens. */
