@@ -126,7 +126,7 @@ static void found_and_commit(struct tamper *tamper) {
     client_send(client, "INCR b\nWATCH a b c\nMULTI\nMGET a b c d\nEXEC");
     world_run(cluster->world, COMMITTING_MS);
     if (tamper->corpus != NULL)
-        ASSERT(strcmp(client_wait(client, 0), ":3") == 0, "the store has come to serve");
+        ASSERT(strcmp(client_wait(client, 0), "3") == 0, "the store has come to serve");
     client_free(client);
     cluster_free(cluster);
     message_tamper = NULL;
