@@ -15,6 +15,7 @@ struct clients_options {
     const char *node_name;
     const char *password; /* What clients must give to AUTH. NULL or empty for none. Not kept. */
     uint32_t max_clients;
+    uint32_t max_guests; /* Of those, how many may be yet to give the password. 0 for all. */
 };
 
 /* What commands ask the rest of the node. None of it waits. */

@@ -130,7 +130,8 @@ static int open_parts(struct node *node, struct err *err) {
     struct clients_options clients_options = {.address = options->client_address,
                                               .node_name = options->name,
                                               .password = options->password,
-                                              .max_clients = options->max_clients};
+                                              .max_clients = options->max_clients,
+                                              .max_guests = options->max_guests};
     return clients_open(node->io, &clients_options, coordinator_front(node->coordinator), &view_of_cluster,
                         &node->view, &node->clients, err);
 }

@@ -24,7 +24,7 @@ struct node_options {
     uint8_t secret[PEERS_SECRET_BYTES];
     char password[CLIENTS_PASSWORD_BYTES + 1]; /* For clients. Empty for none. */
     uint32_t segment_count;                    /* 0: whatever the store has, or 256 for a new one. */
-    uint32_t max_clients;
+    uint32_t max_clients, max_guests;          /* As in clients.h. */
     struct tuning tuning;
 };
 

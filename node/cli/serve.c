@@ -8,6 +8,7 @@
 
 #include <signal.h>
 #include <sodium.h>
+#include <sys/resource.h>
 
 enum {
     DIR,
@@ -77,8 +78,17 @@ static int read_client_address(const struct option_value *values, struct node_op
                    bind->source, bind->text);
 }
 
+/* Descriptors may run out before --max-clients is reached, so clients without the password get only a share.
+ */
+static uint32_t guest_limit(void) {
+    struct rlimit descriptors = {0};
+    getrlimit(RLIMIT_NOFILE, &descriptors);
+    return (uint32_t)min_u64(descriptors.rlim_max / 4, UINT32_MAX);
+}
+
 static int read_options(const struct option_value *values, struct node_options *node, struct err *err) {
     node_default_options(node);
+    node->max_guests = guest_limit();
     if (values[SEGMENTS].given) node->segment_count = values[SEGMENTS].number;
     if (values[MAX_CLIENTS].given) node->max_clients = values[MAX_CLIENTS].number;
     if (address_read_name(slice_of(values[NAME].text), node->name, err) != 0)

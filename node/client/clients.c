@@ -39,9 +39,10 @@ static void turn_away(struct clients *clients, struct io_stream *stream) {
 static void on_accept(void *ctx, struct io_stream *stream) {
     struct clients *clients = ctx;
     struct server *server = &clients->server;
+    bool full = server->session_count >= server->max_clients || gate_crowded(&server->gate);
     if (server->draining) {
         server->io->stream_close(server->io, stream);
-    } else if (server->session_count >= server->max_clients && !gate_make_room(&server->gate)) {
+    } else if (full && !gate_make_room(&server->gate)) {
         turn_away(clients, stream);
     } else {
         server->stats.connections++;
@@ -61,7 +62,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
     server->started_ms = server->now_ms = io->now_ms(io);
     list_init(&server->sessions);
     list_init(&opened->due);
-    gate_init(&server->gate, options->password);
+    gate_init(&server->gate, options->password, options->max_guests);
     (void)snprintf(server->node_name, sizeof server->node_name, "%s", options->node_name);
     const char *colon = strrchr(options->address, ':');
     server->port = colon != NULL ? (unsigned)strtoul(colon + 1, NULL, 10) : 0;

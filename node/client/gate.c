@@ -13,8 +13,8 @@ static void digest_of(struct slice password, uint8_t digest[GATE_DIGEST_BYTES]) 
     crypto_generichash(digest, GATE_DIGEST_BYTES, (const uint8_t *)password.data, password.len, NULL, 0);
 }
 
-void gate_init(struct gate *gate, const char *password) {
-    *gate = (struct gate){.locked = password != NULL && password[0] != '\0'};
+void gate_init(struct gate *gate, const char *password, uint32_t max_guests) {
+    *gate = (struct gate){.locked = password != NULL && password[0] != '\0', .max_guests = max_guests};
     list_init(&gate->guests);
     if (gate->locked) digest_of(slice_of(password), gate->digest);
 }
@@ -26,11 +26,13 @@ void gate_hold(struct session *session) {
         (struct guest){.waiting = true, .since_ms = server->now_ms, .weight_before = session->reader.weight};
     list_push(&server->gate.guests, &session->guest.link);
     session->reader.unauthenticated = true;
+    server->gate.guest_count++;
 }
 
 void gate_forget(struct session *session) {
     if (!session->guest.waiting) return;
     list_remove(&session->guest.link);
+    session->server->gate.guest_count--;
     session->guest.waiting = session->reader.unauthenticated = false;
 }
 

@@ -15,6 +15,7 @@ struct gate {
     bool locked;                       /* Whether there is a password. */
     uint8_t digest[GATE_DIGEST_BYTES]; /* Of the password. */
     struct list guests;                /* Oldest first. */
+    uint32_t guest_count, max_guests;
     uint64_t warn_at_ms;
 };
 
@@ -27,8 +28,8 @@ struct guest {
     uint32_t requests;
 };
 
-/* A `password` that is NULL or empty leaves the gate open. */
-void gate_init(struct gate *gate, const char *password);
+/* A `password` that is NULL or empty leaves the gate open. `max_guests` is 0 for any number. */
+void gate_init(struct gate *gate, const char *password, uint32_t max_guests);
 
 /* Makes the session a guest, if there is a password. One that is a guest already gets no new budget. */
 void gate_hold(struct session *session);
@@ -42,5 +43,8 @@ void gate_forget(struct session *session);
 bool gate_over_budget(struct session *session, bool starved);
 /* Ends the guests whose time is up. */
 void gate_expire(struct gate *gate, uint64_t now_ms);
+static inline bool gate_crowded(const struct gate *gate) {
+    return gate->max_guests > 0 && gate->guest_count >= gate->max_guests;
+}
 /* Ends the oldest guest. False if there is none. */
 bool gate_make_room(struct gate *gate);

@@ -88,6 +88,15 @@ def test_silent_connections_cannot_keep_a_client_with_the_password_out(site):
     assert silent[0].is_closed()
 
 
+def test_silent_connections_cannot_use_up_the_descriptors_either(site):
+    node = site.node("--password-file", save(site), "--segments", 1, start=False)
+    node.command[:0] = ["prlimit", "--nofile=256"]
+    node.start()
+    for _ in range(300):
+        node.client()
+    assert node.call("AUTH", PASSWORD) == "OK"
+
+
 def test_a_wrong_password_is_logged_without_either_password(site):
     node = start_locked(site)
     node.call("AUTH", "my guess")
