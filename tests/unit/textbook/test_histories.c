@@ -78,7 +78,8 @@ static void restart(struct history *history, enum crash crash) {
     struct twins *twins = history->twins;
     machine_crash_at(twins->machine, dice_one_in(&history->dice, 2) ? dice_between(&history->dice, 1, 8) : 0,
                      crash);
-    if (!twins_restart(twins) && !twins_restart(twins)) cr_assert_fail("%s: it cannot restart", twins->label);
+    bool crashed = !twins_restart(twins);
+    if (crashed && !twins_restart(twins)) cr_assert_fail("%s: it cannot restart", twins->label);
     machine_crash_at(twins->machine, 0, crash);
 }
 
