@@ -147,12 +147,24 @@ static bool needs_full_replicas(const struct shipment *shipment) {
     return full > 0 && !is_quorum(shipment, usable);
 }
 
+/* Whether the replicas that are up and have space will make a quorum, once they have caught up. */
+static bool can_spare_full_replicas(const struct shipper *shipper, const struct shipment *shipment) {
+    size_t hopeful = 0;
+    for (size_t i = 0; i < shipment->replicas.count; i++) {
+        const struct follower *follower = &shipment->followers[i];
+        hopeful += !follower->low_on_space && (follower->member == shipper->context->self ||
+                                               peers_reachable(shipper->context->peers, follower->member));
+    }
+    return is_quorum(shipment, hopeful);
+}
+
 enum quorum_state shipper_quorum(const struct shipper *shipper, uint32_t segment) {
     const struct shipment *shipment = &shipper->shipments[segment];
     size_t in_step = 0;
     for (size_t i = 0; i < shipment->replicas.count; i++) in_step += shipment->followers[i].in_step;
     if (!is_quorum(shipment, in_step)) return quorum_lacks_space(shipment) ? QUORUM_FULL : QUORUM_BEHIND;
-    return needs_full_replicas(shipment) ? QUORUM_FULL : QUORUM_READY;
+    if (!needs_full_replicas(shipment)) return QUORUM_READY;
+    return can_spare_full_replicas(shipper, shipment) ? QUORUM_BEHIND : QUORUM_FULL;
 }
 
 bool shipper_in_step(const struct shipper *shipper, uint32_t segment, member_id member) {
