@@ -16,7 +16,7 @@ static void digest_of(struct slice password, uint8_t digest[GATE_DIGEST_BYTES]) 
 void gate_init(struct gate *gate, const char *password, uint32_t max_guests) {
     *gate = (struct gate){.locked = password != NULL && password[0] != '\0', .max_guests = max_guests};
     list_init(&gate->guests);
-    if (gate->locked) digest_of(slice_of(password), gate->digest);
+    if (password != NULL) digest_of(slice_of(password), gate->digest);
 }
 
 void gate_hold(struct session *session) {
