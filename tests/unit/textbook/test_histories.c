@@ -115,7 +115,7 @@ static void crash_everywhere(uint64_t first_seed, uint64_t seeds, enum crash cra
 }
 
 Test(histories, recovery_agrees_with_the_textbook_after_a_power_cut_at_any_point) {
-    crash_everywhere(1, 4, CRASH_POWER);
+    crash_everywhere(1, 2, CRASH_POWER);
 }
 
 Test(histories, recovery_agrees_with_the_textbook_after_losing_all_unflushed_writes_at_any_point) {

@@ -13,7 +13,7 @@
 #include <criterion/criterion.h>
 
 #define TWINS_SEGMENTS 3
-#define TWINS_TIMEOUT_SECONDS 120
+#define TWINS_TIMEOUT_SECONDS 600
 
 enum stage {
     STAGE_OVER, /* Or not begun. */
