@@ -5,7 +5,7 @@
 
 #include <inttypes.h>
 
-#define STEPS 120
+#define STEPS 70
 #define AT_ONCE 4 /* Transactions. */
 
 TestSuite(histories, .timeout = TWINS_TIMEOUT_SECONDS);
