@@ -37,9 +37,10 @@ add_layer(recovery partition)
 add_layer(replication recovery)
 add_layer(coordinator replication)
 add_layer(node coordinator)
+add_layer(loadgen base PkgConfig::JANSSON)
 
 file(GLOB cli_sources CONFIGURE_DEPENDS node/cli/*.c)
 add_executable(redoubt node/main.c ${cli_sources})
-target_link_libraries(redoubt node PkgConfig::JANSSON)
+target_link_libraries(redoubt node loadgen PkgConfig::JANSSON)
 
 add_subdirectory(tests)
