@@ -1,6 +1,6 @@
 #include "base/json.h"
 
-void json_string(struct buf *out, struct slice text) {
+void json_quote(struct buf *out, struct slice text) {
     buf_add(out, "\"", 1);
     for (size_t i = 0; i < text.len; i++) {
         uint8_t byte = (uint8_t)text.data[i];

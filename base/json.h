@@ -4,4 +4,4 @@
 #include "base/buf.h"
 
 /* With its quotes. Bytes outside printable ASCII become \u00XX. */
-void json_string(struct buf *out, struct slice text);
+void json_quote(struct buf *out, struct slice text);

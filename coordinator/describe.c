@@ -43,7 +43,7 @@ static void add_number(const struct description *description, const char *key, u
 
 static void add_text(const struct description *description, const char *key, const char *text) {
     add_key(description, key);
-    json_string(description->out, slice_of(text));
+    json_quote(description->out, slice_of(text));
 }
 
 static void end_line(const struct description *description) {
@@ -66,7 +66,7 @@ static void describe_item(const struct ledger *ledger, const struct report_item 
     }
     if (item->successor != 0) {
         buf_printf(out, ", \"to\": ");
-        json_string(out, slice_of(ledger_name(ledger, item->successor)));
+        json_quote(out, slice_of(ledger_name(ledger, item->successor)));
     }
     buf_printf(out, "}");
 }

@@ -15,7 +15,7 @@ __attribute__((format(printf, 2, 3))) static void add_problem(struct buf *proble
     vsnprintf(text, sizeof text, format, args);
     va_end(args);
     if (problems->len > 0) buf_printf(problems, ", ");
-    json_string(problems, slice_of(text));
+    json_quote(problems, slice_of(text));
 }
 
 static bool member_up(const struct site *site, const struct ledger_member *member) {
@@ -81,7 +81,7 @@ bool status_healthy(const struct site *site, struct gossip *gossip) {
 static void write_name(const struct ledger *ledger, member_id id, struct buf *out) {
     const struct ledger_member *member = ledger_member(ledger, id);
     if (member != NULL) {
-        json_string(out, slice_of(member->name));
+        json_quote(out, slice_of(member->name));
     } else {
         buf_printf(out, "null");
     }
@@ -89,7 +89,7 @@ static void write_name(const struct ledger *ledger, member_id id, struct buf *ou
 
 static void write_node(const char *name, bool up, bool first, struct buf *out) {
     buf_printf(out, "%s{\"name\": ", first ? "" : ", ");
-    json_string(out, slice_of(name));
+    json_quote(out, slice_of(name));
     buf_printf(out, ", \"state\": \"%s\"}", up ? "up" : "down");
 }
 
@@ -133,7 +133,7 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
 
 void status_write_unfounded(const struct site *site, const char *problem, struct buf *out) {
     buf_printf(out, "{\"healthy\": false, \"problems\": [");
-    json_string(out, slice_of(problem));
+    json_quote(out, slice_of(problem));
     buf_printf(out, "], \"leader\": null, \"nodes\": [");
     write_node(site->name, true, true, out);
     for (size_t i = 0; i < site->peer_count; i++) {

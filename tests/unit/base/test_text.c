@@ -21,7 +21,7 @@ Test(text, an_overlong_error_is_cut) {
 
 Test(text, json_escapes_quotes_and_all_but_printable_ascii) {
     struct buf out = {0};
-    json_string(&out, SLICE("a\"\\\n\0\xff"));
+    json_quote(&out, SLICE("a\"\\\n\0\xff"));
     expect_text(buf_slice(&out), "\"a\\\"\\\\\\u000a\\u0000\\u00ff\"");
     buf_free(&out);
 }
