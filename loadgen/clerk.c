@@ -9,31 +9,31 @@
 #define RETRY_PAUSE_NS (100 * NS_PER_MS)
 #define PATIENCE_TIMEOUTS 3
 
-static struct clerk *clerk_of(struct link *link) {
-    return CONTAINER_OF(link, struct clerk, link);
+static struct clerk *clerk_of(struct channel *channel) {
+    return CONTAINER_OF(channel, struct clerk, channel);
 }
 
 static void proceed(struct clerk *clerk, uint64_t now_ns) {
-    struct link *link = &clerk->link;
-    if (clerk->task == CLERK_NOTHING || link->state != LINK_READY || link->replies_due > 0 ||
+    struct channel *channel = &clerk->channel;
+    if (clerk->task == CLERK_NOTHING || channel->state != CHANNEL_READY || channel->replies_due > 0 ||
         now_ns < clerk->retry_ns)
         return;
     if (clerk->task == CLERK_PRELOAD) {
-        uint64_t fitting = min_u64(PRELOAD_KEYS, 1 + PRELOAD_BYTES / (link->plan->value_bytes + 1));
-        clerk->loading = (uint32_t)min_u64(fitting, link->plan->keys - clerk->loaded);
-        request_preload(clerk->parts, clerk->loaded, clerk->loading, &clerk->chooser, &link->out);
+        uint64_t fitting = min_u64(PRELOAD_KEYS, 1 + PRELOAD_BYTES / (channel->plan->value_bytes + 1));
+        clerk->loading = (uint32_t)min_u64(fitting, channel->plan->keys - clerk->loaded);
+        request_preload(clerk->parts, clerk->loaded, clerk->loading, &clerk->chooser, &channel->out);
     } else {
-        request_read_all(clerk->parts, &link->out);
+        request_read_all(clerk->parts, &channel->out);
     }
     clerk->sent = clerk->task;
-    link_send(link, 1, now_ns);
+    channel_send(channel, 1, now_ns);
 }
 
-static void on_failure(struct link *link, const struct failure *failure) {
-    struct clerk *clerk = clerk_of(link);
+static void on_failure(struct channel *channel, const struct failure *failure) {
+    struct clerk *clerk = clerk_of(channel);
     if (clerk->sent == CLERK_PRELOAD && !failure->no_effect && clerk->ledger->keys != NULL) {
         /* That MSET may yet land in the middle of the run and spoil the check, so its keys are given up. */
-        clerk->parts->first_key += link->plan->keys;
+        clerk->parts->first_key += channel->plan->keys;
         clerk->loaded = 0;
     }
     clerk->sent = CLERK_NOTHING;
@@ -41,32 +41,32 @@ static void on_failure(struct link *link, const struct failure *failure) {
     clerk->retry_ns = clock_now_ns() + RETRY_PAUSE_NS;
 }
 
-static void on_reply(struct link *link, const struct reply *reply, uint64_t now_ns) {
-    struct clerk *clerk = clerk_of(link);
+static void on_reply(struct channel *channel, const struct reply *reply, uint64_t now_ns) {
+    struct clerk *clerk = clerk_of(channel);
     if (reply->type == REPLY_ERROR) {
         struct failure failure = failure_of_reply(reply->text);
-        link_drop(link, &failure);
+        channel_drop(channel, &failure);
         return;
     }
     if (clerk->sent == CLERK_PRELOAD)
         clerk->loaded += clerk->loading;
     else
         ledger_audit(clerk->ledger, reply, clerk->sent == CLERK_FINAL_AUDIT);
-    if (clerk->sent == clerk->task && (clerk->task != CLERK_PRELOAD || clerk->loaded == link->plan->keys))
+    if (clerk->sent == clerk->task && (clerk->task != CLERK_PRELOAD || clerk->loaded == channel->plan->keys))
         clerk->task = CLERK_NOTHING;
     clerk->sent = CLERK_NOTHING;
     clerk_assign(clerk, clerk->task, now_ns);
 }
 
-static void on_ready(struct link *link) {
-    proceed(clerk_of(link), clock_now_ns());
+static void on_ready(struct channel *channel) {
+    proceed(clerk_of(channel), clock_now_ns());
 }
 
 void clerk_open(struct clerk *clerk, struct io *io, struct request_parts *parts, struct ledger *ledger) {
-    static const struct link_events events = {on_ready, on_reply, on_failure};
+    static const struct channel_events events = {on_ready, on_reply, on_failure};
     *clerk = (struct clerk){.parts = parts, .ledger = ledger};
     clerk->chooser = chooser_make(parts->plan->seed, 1, false);
-    link_open(&clerk->link, io, parts->plan, 0, &events);
+    channel_open(&clerk->channel, io, parts->plan, 0, &events);
 }
 
 void clerk_assign(struct clerk *clerk, enum clerk_task task, uint64_t now_ns) {
@@ -77,18 +77,18 @@ void clerk_assign(struct clerk *clerk, enum clerk_task task, uint64_t now_ns) {
 }
 
 void clerk_tick(struct clerk *clerk, uint64_t now_ns) {
-    link_tick(&clerk->link, now_ns);
+    channel_tick(&clerk->channel, now_ns);
     proceed(clerk, now_ns);
 }
 
 const char *clerk_obstacle(const struct clerk *clerk, uint64_t now_ns) {
     bool failed = clerk->failure.kind[0] != '\0';
     if (failed && !clerk->failure.passing) return clerk->failure.message;
-    uint64_t patience_ns = PATIENCE_TIMEOUTS * NS_PER_MS * clerk->link.plan->timeout_ms;
+    uint64_t patience_ns = PATIENCE_TIMEOUTS * NS_PER_MS * clerk->channel.plan->timeout_ms;
     if (now_ns < clerk->progress_ns + patience_ns) return NULL;
-    return clerk->link.failure.kind[0] != '\0' ? clerk->link.failure.message : "no answer in time";
+    return clerk->channel.failure.kind[0] != '\0' ? clerk->channel.failure.message : "no answer in time";
 }
 
 void clerk_free(struct clerk *clerk) {
-    link_free(&clerk->link);
+    channel_free(&clerk->channel);
 }

@@ -1,8 +1,8 @@
 /* clerk.h: the connection that preloads the keys and fetches them for audits. Its work is not measured. */
 #pragma once
 
+#include "loadgen/channel.h"
 #include "loadgen/ledger.h"
-#include "loadgen/link.h"
 
 enum clerk_task {
     CLERK_NOTHING,
@@ -12,7 +12,7 @@ enum clerk_task {
 };
 
 struct clerk {
-    struct link link;
+    struct channel channel;
     struct request_parts *parts;
     struct ledger *ledger;
     struct chooser chooser;

@@ -2,8 +2,8 @@
  * read first. WAIT ends each round trip that writes, and a write is settled only by its reply. */
 #include "loadgen/client.h"
 
-static struct client *client_of(struct link *link) {
-    return CONTAINER_OF(link, struct client, link);
+static struct client *client_of(struct channel *channel) {
+    return CONTAINER_OF(channel, struct client, channel);
 }
 
 static bool is_writing(const struct call *call) {
@@ -33,16 +33,16 @@ static bool send_round(struct client *client, uint64_t now_ns) {
         struct call *call = &client->calls.items[i];
         if (call->state != CALL_NEW) continue;
         call->state = CALL_SENT;
-        call->replies_due = request_op(&pool->parts, &call->op, &pool->chooser, &client->link.out);
+        call->replies_due = request_op(&pool->parts, &call->op, &pool->chooser, &client->channel.out);
         replies += call->replies_due;
         writes |= is_writing(call);
     }
     if (writes && pool->plan->wait_replicas > 0) {
-        request_wait(pool->plan, &client->link.out);
+        request_wait(pool->plan, &client->channel.out);
         replies++;
     }
     client->cursor = 0;
-    if (replies > 0) link_send(&client->link, replies, now_ns);
+    if (replies > 0) channel_send(&client->channel, replies, now_ns);
     return replies > 0;
 }
 
@@ -123,33 +123,33 @@ static void end_pipeline(struct client *client) {
     client->call_failed = false;
 }
 
-static void on_reply(struct link *link, const struct reply *reply, uint64_t now_ns) {
-    struct client *client = client_of(link);
+static void on_reply(struct channel *channel, const struct reply *reply, uint64_t now_ns) {
+    struct client *client = client_of(channel);
     while (client->cursor < client->calls.count && client->calls.items[client->cursor].state != CALL_SENT)
         client->cursor++;
     if (client->cursor < client->calls.count)
         on_call_reply(client, &client->calls.items[client->cursor], reply, now_ns);
     else
         on_wait_reply(client, reply, now_ns);
-    if (link->replies_due > 0 || send_round(client, now_ns)) return;
+    if (channel->replies_due > 0 || send_round(client, now_ns)) return;
 
     end_pipeline(client);
-    if (client->wrong_node && link->plan->node_count > 1) {
-        link_drop(link, &client->failure);
-    } else if (!client->any_failed || link->plan->rate > 0) {
+    if (client->wrong_node && channel->plan->node_count > 1) {
+        channel_drop(channel, &client->failure);
+    } else if (!client->any_failed || channel->plan->rate > 0) {
         /* Otherwise it rests until the next tick, so that a closed loop does not spin on quick errors. */
         list_push(&client->pool->idle, &client->idle_link);
     }
 }
 
-static void on_ready(struct link *link) {
-    struct client *client = client_of(link);
+static void on_ready(struct channel *channel) {
+    struct client *client = client_of(channel);
     client->pool->connected++;
     list_push(&client->pool->idle, &client->idle_link);
 }
 
-static void on_lost(struct link *link, const struct failure *failure) {
-    struct client *client = client_of(link);
+static void on_lost(struct channel *channel, const struct failure *failure) {
+    struct client *client = client_of(channel);
     client->pool->connected--;
     client->pool->stats.connections_lost++;
     list_remove(&client->idle_link);
@@ -157,10 +157,10 @@ static void on_lost(struct link *link, const struct failure *failure) {
 }
 
 void client_open(struct client *client, struct client_pool *pool, size_t node) {
-    static const struct link_events events = {on_ready, on_reply, on_lost};
+    static const struct channel_events events = {on_ready, on_reply, on_lost};
     *client = (struct client){.pool = pool};
     list_init(&client->idle_link);
-    link_open(&client->link, pool->io, pool->plan, node, &events);
+    channel_open(&client->channel, pool->io, pool->plan, node, &events);
 }
 
 void client_add(struct client *client, uint64_t began_ns) {
@@ -176,8 +176,8 @@ void client_send(struct client *client, uint64_t now_ns) {
 }
 
 void client_tick(struct client *client, uint64_t now_ns) {
-    link_tick(&client->link, now_ns);
-    if (client->link.state == LINK_READY && client->calls.count == 0 && list_empty(&client->idle_link))
+    channel_tick(&client->channel, now_ns);
+    if (client->channel.state == CHANNEL_READY && client->calls.count == 0 && list_empty(&client->idle_link))
         list_push(&client->pool->idle, &client->idle_link);
 }
 
@@ -188,6 +188,6 @@ void client_abandon(struct client *client, const struct failure *failure) {
 }
 
 void client_free(struct client *client) {
-    link_free(&client->link);
+    channel_free(&client->channel);
     VEC_FREE(&client->calls);
 }

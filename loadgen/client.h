@@ -3,8 +3,8 @@
  * It never repeats an operation: one whose reply is lost counts as an error, with an unknown outcome. */
 #pragma once
 
+#include "loadgen/channel.h"
 #include "loadgen/ledger.h"
-#include "loadgen/link.h"
 #include "loadgen/stats.h"
 
 /* What the clients of a run share. */
@@ -34,7 +34,7 @@ struct call {
 };
 
 struct client {
-    struct link link;
+    struct channel channel;
     struct client_pool *pool;
     struct list idle_link;
     VEC(struct call) calls; /* The pipeline. */

@@ -16,7 +16,7 @@ void ledger_init(struct ledger *ledger, const struct request_parts *parts) {
     ledger->total.low = ledger->total.high = opening * plan->keys;
 }
 
-void ledger_free(struct ledger *ledger) {
+void load_ledger_free(struct ledger *ledger) {
     free(ledger->keys);
     buf_free(&ledger->fault);
 }
@@ -49,7 +49,7 @@ static void describe_miss(struct buf *out, int64_t number, struct ledger_bounds 
 static bool take_number(struct ledger *ledger, struct slice *elements, uint32_t key, int64_t *number) {
     struct reply value;
     if (reply_read(elements, &value) == REPLY_READ && value.type == REPLY_STRING &&
-        reply_read_integer(value.text, number) &&
+        load_reply_read_integer(value.text, number) &&
         !__builtin_add_overflow(ledger->found_total, *number, &ledger->found_total))
         return true;
     request_key_name(ledger->parts, key, &ledger->fault);

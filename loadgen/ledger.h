@@ -24,7 +24,7 @@ struct ledger {
 
 /* Starts from the values that request_preload() writes. */
 void ledger_init(struct ledger *ledger, const struct request_parts *parts);
-void ledger_free(struct ledger *ledger);
+void load_ledger_free(struct ledger *ledger);
 /* Enters an operation that was acknowledged (`certain`), or that may have taken effect. */
 void ledger_enter(struct ledger *ledger, const struct op *op, bool certain);
 /* Judges the reply to request_read_all(). Before the `final` one, for which every operation must have been

@@ -51,11 +51,11 @@ static void begin_measuring(struct load *load, uint64_t now_ns) {
 
 static void await_connections(struct load *load, uint64_t now_ns) {
     for (uint32_t i = 0; i < load->plan->clients; i++) {
-        const struct link *link = &load->clients[i].link;
-        if (link->state != LINK_READY && !link_is_stranded(link)) return;
+        const struct channel *channel = &load->clients[i].channel;
+        if (channel->state != CHANNEL_READY && !channel_is_stranded(channel)) return;
     }
     if (load->pool.connected == 0) {
-        const struct failure *failure = &load->clients[0].link.failure;
+        const struct failure *failure = &load->clients[0].channel.failure;
         err_fill(&load->err, ERR_IO, "could not connect: %s%s", failure->message,
                  strcmp(failure->kind, "NOAUTH") == 0 ? " Give --password-file." : "");
         end(load);
@@ -232,7 +232,7 @@ void load_free(struct load *load) {
     for (uint32_t i = 0; i < load->plan->clients; i++) client_free(&load->clients[i]);
     free(load->clients);
     clerk_free(&load->clerk);
-    ledger_free(&load->pool.ledger);
+    load_ledger_free(&load->pool.ledger);
     stats_free(&load->pool.stats);
     request_parts_free(&load->pool.parts);
     free(load);
