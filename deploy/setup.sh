@@ -11,7 +11,7 @@ build_packages=(
 # shellcheck disable=SC2034 # Read by tests/run.
 test_packages=(
     "${build_packages[@]}"
-    libcriterion-dev clang-format clang-tidy shellcheck redis-server procps
+    libcriterion-dev clang libclang-rt-dev clang-format clang-tidy shellcheck redis-server procps
     flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis
 )
 
