@@ -24,7 +24,7 @@ bool step_get(const struct step *step, struct value *value) {
     return true;
 }
 
-void step_encode(const struct step *step, struct buf *out) {
+void step_get_encoded(const struct step *step, struct buf *out) {
     const struct keyslot *slot = find(step);
     ASSERT(slot != NULL, "a command encodes only a key that is there");
     struct buf scratch = {0};

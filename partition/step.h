@@ -35,7 +35,7 @@ void step_put(struct step *step, const struct value *value);
  */
 bool step_try_put(struct step *step, const struct value *value);
 /* Appends the encoded form of the key's value. The key must be there. */
-void step_encode(const struct step *step, struct buf *out);
+void step_get_encoded(const struct step *step, struct buf *out);
 /* The key must be there. NO_DEADLINE makes it last. */
 void step_set_deadline(struct step *step, int64_t deadline_ms);
 /* The key must be there, and the edit fit its value without borrowing from it. */

@@ -118,6 +118,10 @@ uint64_t survey_count(const struct survey *survey) {
     return survey->count;
 }
 
+uint64_t survey_cursor_at(const struct survey *survey, uint64_t chance) {
+    return survey->stamp << POSITION_BITS | chance % (1U << POSITION_BITS);
+}
+
 static bool is_shadowed(const struct survey *survey, struct keyslot slot) {
     if (survey->shadows.count == 0) return false;
     struct shadow key = {.name = entry_name(slot.entry), .hash = slot.hash};

@@ -4,6 +4,7 @@
 
 const struct type_row *const type_rows[VALUE_TYPE_COUNT] = {
     [VALUE_STRING] = &string_type,
+    [VALUE_LIST] = &list_type,
     [VALUE_HASH] = &hash_type,
     [VALUE_SET] = &set_type,
 };

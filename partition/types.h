@@ -35,6 +35,7 @@ struct type_row {
 
 extern const struct type_row *const type_rows[VALUE_TYPE_COUNT];
 extern const struct type_row string_type;
+extern const struct type_row list_type;
 extern const struct type_row hash_type;
 extern const struct type_row set_type;
 

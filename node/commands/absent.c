@@ -3,13 +3,11 @@
 #include <strings.h>
 
 const struct absent_group absent_groups[] = {
-    {"Keys", "copy dump migrate move object randomkey rename renamenx restore restore-asking sort sort_ro "
-             "swapdb touch"},
+    {"Keys", "dump migrate object restore restore-asking sort sort_ro swapdb"},
     {"Bits", "bitcount bitfield bitfield_ro bitop bitpos getbit setbit"},
     {"Hashes", "hdel hexists hget hgetall hincrby hincrbyfloat hkeys hlen hmget hmset hrandfield hscan hset "
                "hsetnx hstrlen hvals"},
-    {"Lists", "blmove blmpop blpop brpop brpoplpush lindex linsert llen lmove lmpop lpop lpos lpush lpushx "
-              "lrange lrem lset ltrim rpop rpoplpush rpush rpushx"},
+    {"Lists", "blmove blmpop blpop brpop brpoplpush"},
     {"Sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove "
              "spop srandmember srem sscan sunion sunionstore"},
     {"Sorted sets",

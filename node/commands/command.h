@@ -93,7 +93,12 @@ extern const struct command_family string_commands;   /* GET, SET, APPEND, ... *
 extern const struct command_family counter_commands;  /* INCR, ... */
 extern const struct command_family multikey_commands; /* MGET, MSET, MSETNX */
 extern const struct command_family lcs_commands;
-extern const struct command_family key_commands;         /* DEL, UNLINK, EXISTS, TYPE */
+extern const struct command_family key_commands;    /* DEL, UNLINK, EXISTS, TYPE */
+extern const struct command_family rename_commands; /* RENAME, COPY, MOVE, ... */
+extern const struct command_family randomkey_commands;
+extern const struct command_family list_commands;        /* LPUSH, LPOP, LRANGE, ... */
+extern const struct command_family list_search_commands; /* LINSERT, LPOS, LREM */
+extern const struct command_family list_move_commands;   /* LMOVE, LMPOP, RPOPLPUSH */
 extern const struct command_family value_operations;     /* The steps of values.h. */
 extern const struct command_family expiry_commands;      /* EXPIRE, TTL, PERSIST, ... */
 extern const struct command_family scan_commands;        /* SCAN, KEYS, DBSIZE */

@@ -30,6 +30,7 @@ static struct labels flags_of(const struct command *command) {
     label_if(&labels, command->flags & COMMAND_ADMIN, "admin");
     label_if(&labels, command->flags & COMMAND_FAST, "fast");
     label_if(&labels, command->flags & COMMAND_NO_MULTI, "no_multi");
+    label_if(&labels, command->key_count_at > 0, "movablekeys");
     return labels;
 }
 
@@ -83,19 +84,34 @@ static void reply_key_search(struct buf *out, bool resp3, const char *half, cons
     reply_map(out, resp3, fields);
 }
 
-static void reply_key_specs(struct buf *out, bool resp3, const struct command *command) {
-    struct key_positions keys = command->keys;
-    reply_set(out, resp3, keys.first > 0);
-    if (keys.first == 0) return;
+/* The part of a key specification that says where its search begins. */
+static void reply_key_spec_start(struct buf *out, bool resp3, bool writes, int index) {
     reply_map(out, resp3, 3);
     reply_bulk_text(out, "flags");
-    reply_labels(out, resp3, (struct labels){{(command->flags & COMMAND_WRITE) != 0 ? "RW" : "RO"}, 1});
+    reply_labels(out, resp3, (struct labels){{writes ? "RW" : "RO"}, 1});
     reply_key_search(out, resp3, "begin_search", "index", 1);
-    reply_integer_pair(out, "index", keys.first);
-    reply_key_search(out, resp3, "find_keys", "range", 3);
-    reply_integer_pair(out, "lastkey", keys.last < 0 ? keys.last : keys.last - keys.first);
-    reply_integer_pair(out, "keystep", keys.stride);
-    reply_integer_pair(out, "limit", 0);
+    reply_integer_pair(out, "index", index);
+}
+
+static void reply_key_specs(struct buf *out, bool resp3, const struct command *command) {
+    struct key_positions keys = command->keys;
+    bool writes = (command->flags & COMMAND_WRITE) != 0;
+    reply_set(out, resp3, (size_t)(keys.first > 0) + (command->key_count_at > 0));
+    if (keys.first > 0) {
+        reply_key_spec_start(out, resp3, writes, keys.first);
+        reply_key_search(out, resp3, "find_keys", "range", 3);
+        reply_integer_pair(out, "lastkey", keys.last < 0 ? keys.last : keys.last - keys.first);
+        reply_integer_pair(out, "keystep", keys.stride);
+        reply_integer_pair(out, "limit", 0);
+    }
+    if (command->key_count_at > 0) {
+        /* Counted keys that follow a destination are only read. */
+        reply_key_spec_start(out, resp3, writes && keys.first == 0, command->key_count_at);
+        reply_key_search(out, resp3, "find_keys", "keynum", 3);
+        reply_integer_pair(out, "keynumidx", 0);
+        reply_integer_pair(out, "firstkey", 1);
+        reply_integer_pair(out, "keystep", 1);
+    }
 }
 
 static void reply_info(struct buf *out, bool resp3, const struct command *command) {
@@ -206,6 +222,24 @@ static void run_list(struct session *session, size_t argc, const struct slice *a
     buf_free(&names);
 }
 
+static void reply_keys_of(const struct command *command, size_t argc, const struct slice *argv,
+                          struct buf *out) {
+    size_t count_at = (size_t)command->key_count_at;
+    int64_t counted = 0;
+    if (count_at > 0 &&
+        (!arg_int64(argv[count_at], &counted) || counted < 1 || (size_t)counted >= argc - count_at)) {
+        reply_error(out, "ERR Invalid arguments specified for command");
+        return;
+    }
+    struct key_positions keys = command->keys;
+    size_t first = (size_t)keys.first;
+    size_t last = keys.last < 0 ? argc - (size_t)-keys.last : (size_t)keys.last;
+    size_t fixed = first > 0 ? (last - first) / (size_t)keys.stride + 1 : 0;
+    reply_array(out, fixed + (size_t)counted);
+    for (size_t i = 0; i < fixed; i++) reply_bulk(out, argv[first + i * (size_t)keys.stride]);
+    for (size_t i = 1; i <= (size_t)counted; i++) reply_bulk(out, argv[count_at + i]);
+}
+
 static void run_getkeys(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
     (void)session;
     argc -= 2;
@@ -214,16 +248,12 @@ static void run_getkeys(struct session *session, size_t argc, const struct slice
     if (command != NULL && command->subcommands != NULL) command = command_find_sub(command, argv[1]);
     if (command == NULL) {
         reply_error(out, "ERR Invalid command specified");
-    } else if (command->keys.first == 0) {
+    } else if (command->keys.first == 0 && command->key_count_at == 0) {
         reply_error(out, "ERR The command has no key arguments");
     } else if (!command_accepts(command, argc)) {
         reply_error(out, "ERR Invalid number of arguments specified for command");
     } else {
-        struct key_positions keys = command->keys;
-        size_t first = (size_t)keys.first;
-        size_t last = keys.last < 0 ? argc - (size_t)-keys.last : (size_t)keys.last;
-        reply_array(out, (last - first) / (size_t)keys.stride + 1);
-        for (size_t i = first; i <= last; i += (size_t)keys.stride) reply_bulk(out, argv[i]);
+        reply_keys_of(command, argc, argv, out);
     }
 }
 

@@ -50,7 +50,7 @@ static void run_fetch(struct step *step) {
     if (!step_get(step, &value)) return;
     buf_add_slice(step->result, SLICE(VALUE_MARK));
     pack_head(step->result, &value);
-    step_encode(step, step->result);
+    step_get_encoded(step, step->result);
 }
 
 void call_fetch_value(struct call *call, enum step_kind kind, struct slice key) {

@@ -1,8 +1,8 @@
 """What the generators of random commands share.
 
-A family of commands is a subclass of Generator in a module of its own, listed in families.py. All families use
-the same keys, so each meets the types of the others. Random deadlines are either past or far off, so that no
-reply depends on which server's clock was read when.
+A family of commands is a subclass of Generator in a module of its own, listed in families.py. All families
+use the same keys, so each meets the types of the others. Random deadlines are either past or far off, so that
+no reply depends on which server's clock was read when.
 """
 
 import random
@@ -28,8 +28,8 @@ class Generator:
     # What TYPE calls the family's values, and the command that reads one whole, without its key.
     TYPE: str | None = None
     READ_ALL: list = []
-    # For commands whose replies may differ from Redis's: the name in upper case, and a function that takes the
-    # bytes of a reply and returns the part that must agree. replies.py has some.
+    # For commands whose replies may differ from Redis's: the name in upper case, and a function that takes
+    # the bytes of a reply and returns the part that must agree. replies.py has some.
     LOOSE: dict = {}
 
     def __init__(self, seed):
