@@ -82,6 +82,8 @@ const char *txn_doom(const struct txn *txn);
 /* Like txn_start() without a program: `finish` brings the outcome, and the transaction is over by then. */
 void txn_commit(struct txn *txn);
 void txn_rollback(struct txn *txn);
+/* Rolls it back and dooms it, as a conflict would. */
+void txn_abort(struct txn *txn, const char *why);
 /* Savepoints count from 0. Returns the new one's number. */
 size_t txn_savepoint(struct txn *txn);
 /* Takes back the changes since that savepoint, and forgets the later ones. The locks stay. */

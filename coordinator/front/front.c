@@ -27,7 +27,7 @@ void front_tick(struct front *front) {
         if (txn->state == TXN_ENDING || txn->state == TXN_STARTING) continue;
         if (txn->state == TXN_PAUSED && now_ms >= txn->deadline_ms) {
             REACHED(front->site->io, "an idle interactive transaction is rolled back");
-            txn_end(txn, TXN_ABORTED, SLICE("it was idle for too long"));
+            txn_abort(txn, "it was idle for too long");
         } else if (now_ms >= txn->deadline_ms) {
             outcome_time_out(txn);
         } else if (txn->state == TXN_BACKING_OFF && now_ms >= txn->retry_ms) {

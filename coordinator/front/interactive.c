@@ -102,6 +102,11 @@ void txn_rollback(struct txn *txn) {
     txn_enter(txn, TXN_IDLE);
 }
 
+void txn_abort(struct txn *txn, const char *why) {
+    ASSERT(txn->state == TXN_PAUSED, "T4");
+    txn_end(txn, TXN_ABORTED, slice_of(why));
+}
+
 size_t txn_savepoint(struct txn *txn) {
     *VEC_PUSH(&txn->savepoints) = (struct savepoint){txn->saved_steps.count, txn->part_count};
     for (size_t i = 0; i < txn->part_count; i++)

@@ -20,7 +20,8 @@ enum {
     CLUSTER,
     SECRET_FILE,
     SEGMENTS,
-    MAX_CLIENTS
+    MAX_CLIENTS,
+    TRANSACTION_TIMEOUT
 };
 
 static const struct option_row options[] = {
@@ -40,6 +41,9 @@ static const struct option_row options[] = {
                   .min = 1, .max = LIMIT_SEGMENTS},
     [MAX_CLIENTS] = {"max-clients", OPTION_NUMBER, "N", "the most clients at once (default 10000)", .min = 1,
                      .max = 1000000},
+    [TRANSACTION_TIMEOUT] = {"transaction-timeout", OPTION_NUMBER, "SECONDS",
+                             "how long a client may be idle inside BEGIN (default 30)", .min = 1,
+                             .max = 3600},
 };
 
 static int read_cluster(const struct option_value *values, struct node_options *node, struct err *err) {
@@ -91,6 +95,8 @@ static int read_options(const struct option_value *values, struct node_options *
     node->max_guests = guest_limit();
     if (values[SEGMENTS].given) node->segment_count = values[SEGMENTS].number;
     if (values[MAX_CLIENTS].given) node->max_clients = values[MAX_CLIENTS].number;
+    if (values[TRANSACTION_TIMEOUT].given)
+        node->tuning.idle_transaction_ms = values[TRANSACTION_TIMEOUT].number * 1000;
     if (address_read_name(slice_of(values[NAME].text), node->name, err) != 0)
         return err_wrap(err, "%s", values[NAME].source);
     if (read_client_address(values, node, err) != 0) return -1;

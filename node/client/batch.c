@@ -12,6 +12,7 @@ enum unit_kind {
     UNIT_COMMAND,
     UNIT_WATCH,
     UNIT_EXEC,
+    UNIT_COMMIT,
 };
 
 struct batch_unit {
@@ -62,7 +63,7 @@ static void add_call(struct batch *batch, struct batch_unit *unit, struct order 
          .db = db,
          .resp3 = resp3,
          .txn = batch->txn,
-         .in_multi = unit->kind == UNIT_EXEC},
+         .in_multi = unit->kind == UNIT_EXEC || batch_interactive(batch)},
     };
     unit->call_count++;
     bool local = order.command->local != NULL;
@@ -111,6 +112,42 @@ void batch_unwatch(struct batch *batch) {
     batch->watched.count = batch->watched_registered = 0;
     buf_clear(&batch->watched_names);
     batch->watch_doomed = false;
+}
+
+void batch_begin(struct batch *batch) {
+    txn_begin(batch->txn);
+    if (!batch->failing) return;
+    REACHED(batch->hooks.io, "a BEGIN is doomed because an earlier command of its pipeline failed");
+    txn_abort(batch->txn, "an earlier command on this connection failed");
+}
+
+void batch_roll_back(struct batch *batch) {
+    if (batch_interactive(batch)) txn_rollback(batch->txn);
+    savepoints_free(&batch->savepoints);
+}
+
+void batch_add_commit(struct batch *batch) {
+    struct batch_unit *unit = add_unit(batch, UNIT_COMMIT, false);
+    unit->needs_txn = true;
+    isolate(batch, unit);
+}
+
+static void reply_aborted(struct buf *out, const char *why) {
+    reply_errorf(out, "ABORTED the transaction was rolled back: %s", why);
+}
+
+bool batch_tell_aborted(const struct batch *batch, struct buf *out) {
+    const char *why = txn_doom(batch->txn);
+    if (why != NULL) reply_aborted(out, why);
+    return why != NULL;
+}
+
+void batch_run_local(struct batch *batch, struct order order, struct buf *out) {
+    /* Without its SELECT, the rest of a pipeline would go to the wrong database once the transaction ends. */
+    const unsigned always_run = COMMAND_ENDS_BEGIN | COMMAND_SETTING | COMMAND_NO_AUTH;
+    if ((order.command->flags & always_run) == 0 && batch_tell_aborted(batch, out)) return;
+    order.command->local(batch->hooks.session, order.request.argc,
+                         reader_argv(batch->hooks.reader, order.request), out);
 }
 
 static void plan_watch_steps(const struct batch *batch, enum step_kind kind, size_t first) {
@@ -165,7 +202,7 @@ static void write_call_reply(struct batch *batch, struct batch_call *item, size_
         reply_errorf(out, "ERR too large: not run, because this EXEC has returned %zu MiB already",
                      LIMIT_TRANSACTION_BYTES / MIB);
     } else if (command->local != NULL) {
-        command->local(batch->hooks.session, call->argc, call->argv, out);
+        batch_run_local(batch, item->order, out);
     } else if (call->error != NULL) {
         reply_error(out, call->error);
     } else if (command->reply != NULL) {
@@ -197,6 +234,7 @@ static void answer_unit(struct batch *batch) {
     const struct batch_unit *unit = next_unit(batch);
     size_t start = batch->hooks.output->len;
     if (unit->kind == UNIT_EXEC) reply_array(batch->hooks.output, unit->call_count);
+    if (unit->kind == UNIT_COMMIT) reply_ok(batch->hooks.output);
     if (unit->kind == UNIT_WATCH) {
         batch->watched_registered = batch->watched.count;
         reply_ok(batch->hooks.output);
@@ -228,6 +266,8 @@ static void answer_failed(struct batch *batch, enum txn_outcome outcome, const c
     for (size_t i = 0; i < batch->running_units; i++) {
         if (outcome == TXN_WATCH_FAILED) {
             reply_null_array(batch->hooks.output, next_unit(batch)->resp3);
+        } else if (outcome == TXN_ABORTED) {
+            reply_aborted(batch->hooks.output, why);
         } else {
             reply_errorf(batch->hooks.output, "ERR %s: %s", causes[outcome], why);
         }
@@ -268,13 +308,21 @@ static void skip_unit(struct batch *batch) {
 
 static void start_transaction(struct batch *batch) {
     const struct batch_unit *first = next_unit(batch);
-    size_t units = min_u64(batch->units.count - batch->answered, batch->max_units);
+    /* A refused statement takes its whole transaction with it, so nothing is gained by splitting it. */
+    bool splittable = !batch_interactive(batch);
+    size_t units = batch->units.count - batch->answered;
+    if (splittable) units = min_u64(units, batch->max_units);
     /* Only the batch's last unit can be one that runs alone. */
     if (units > 1 && first[units - 1].alone) units--;
     batch->running = true;
     batch->running_units = units;
     batch->running_calls = first[units - 1].first_call + first[units - 1].call_count - first->first_call;
-    txn_start(batch->txn, units > 1 ? BATCH_REPLY_BYTES : LIMIT_TRANSACTION_BYTES);
+    if (first->kind == UNIT_COMMIT) {
+        savepoints_free(&batch->savepoints);
+        txn_commit(batch->txn);
+    } else {
+        txn_start(batch->txn, splittable && units > 1 ? BATCH_REPLY_BYTES : LIMIT_TRANSACTION_BYTES);
+    }
 }
 
 void batch_run(struct batch *batch) {
@@ -282,7 +330,7 @@ void batch_run(struct batch *batch) {
     while (!batch_empty(batch) && !batch->running) {
         if (!next_unit(batch)->needs_txn) {
             answer_unit(batch);
-        } else if (batch->failing) {
+        } else if (batch->failing && !batch_interactive(batch)) {
             skip_unit(batch);
         } else {
             start_transaction(batch);
@@ -316,4 +364,5 @@ void batch_free(struct batch *batch) {
     txn_free(batch->txn);
     free_queues(batch);
     free_watched(batch);
+    savepoints_free(&batch->savepoints);
 }

@@ -1,10 +1,12 @@
 /* batch.h: runs the commands that a connection has sent as one transaction, and answers in order (rule T4).
  *
  * The session fills the batch while it is open, then runs it until it is empty. A *unit* is what succeeds or
- * fails as one: a command, a WATCH, or an EXEC with all that it queued. */
+ * fails as one: a command, a WATCH, a COMMIT, or an EXEC with all that it queued. Inside BEGIN, what would
+ * have been a transaction is a statement of the open one. */
 #pragma once
 
 #include "base/io.h"
+#include "node/client/savepoints.h"
 #include "node/commands/command.h"
 #include "node/resp/reader.h"
 
@@ -48,6 +50,8 @@ struct batch {
     struct buf watched_names;
     size_t watched_registered;
     bool watch_doomed;
+
+    struct savepoints savepoints;
 };
 
 void batch_init(struct batch *batch, struct front *front, const struct batch_hooks *hooks);
@@ -73,6 +77,20 @@ void batch_add_to_exec(struct batch *batch, struct order order, uint8_t db, bool
 /* Copies the keys. */
 void batch_add_watch(struct batch *batch, uint8_t db, size_t count, const struct slice *keys);
 void batch_unwatch(struct batch *batch);
+
+/* Whether BEGIN is in force for what is added next. Whatever begins or ends it closes the batch. */
+static inline bool batch_interactive(const struct batch *batch) {
+    return txn_interactive(batch->txn);
+}
+
+/* These two are for when everything before them has been answered. Outside BEGIN the second does nothing. */
+void batch_begin(struct batch *batch);
+void batch_roll_back(struct batch *batch);
+void batch_add_commit(struct batch *batch);
+/* Returns true, having written the error, if the interactive transaction has been rolled back. */
+bool batch_tell_aborted(const struct batch *batch, struct buf *out);
+/* Runs a `local` command now, unless an aborted transaction bars it. */
+void batch_run_local(struct batch *batch, struct order order, struct buf *out);
 
 /* Starts a transaction for the next units, or answers at once those that need none. */
 void batch_run(struct batch *batch);

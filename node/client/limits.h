@@ -9,6 +9,10 @@
 /* From one owner. A pipeline whose replies are larger is split. */
 #define BATCH_REPLY_BYTES (8 * MIB)
 
+/* In one interactive transaction. */
+#define SAVEPOINTS 4096
+#define SAVEPOINT_NAME_BYTES 128
+
 /* Names, ids or patterns in one COMMAND, CLIENT LIST, CONFIG or INFO, whose work grows with each. */
 #define LISTED_ARGUMENTS 1024
 

@@ -132,7 +132,19 @@ static const struct command *check_request(struct session *session, size_t argc,
         reply_error(out, "ERR Command not allowed inside a transaction");
         return NULL;
     }
+    if ((command->flags & COMMAND_NO_BEGIN) != 0 && batch_interactive(&session->batch)) {
+        if (batch_tell_aborted(&session->batch, out)) return NULL;
+        reply_errorf(out, "ERR '%s' is not allowed inside BEGIN: COMMIT or ROLLBACK first", command->name);
+        return NULL;
+    }
     return command;
+}
+
+/* Whether a `local` command may run ahead of the units that are still unanswered. */
+static bool runs_early(const struct batch *batch, const struct command *command) {
+    if ((command->flags & COMMAND_ALONE) != 0) return false;
+    /* Inside BEGIN its reply depends on whether they abort. COMMIT only adds a unit behind them. */
+    return !batch_interactive(batch) || (command->flags & COMMAND_ENDS_BEGIN) != 0;
 }
 
 static void queue_order(struct session *session, struct order order, struct buf *out) {
@@ -153,8 +165,8 @@ static void take_request(struct session *session, struct request request) {
     if (session->multi.open && (command->flags & COMMAND_UNQUEUED) == 0) {
         queue_order(session, order, out);
     } else if (command->local != NULL &&
-               ((command->flags & COMMAND_ALONE) == 0 || batch_empty(&session->batch))) {
-        command->local(session, request.argc, argv, out);
+               (batch_empty(&session->batch) || runs_early(&session->batch, command))) {
+        batch_run_local(&session->batch, order, out);
     } else {
         batch_add(&session->batch, order, session->db, session->resp3);
     }

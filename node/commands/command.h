@@ -24,12 +24,14 @@ enum command_flag {
     COMMAND_ADMIN = 1 << 4,
     COMMAND_NO_MULTI = 1 << 5, /* Refused inside MULTI. */
 
-    COMMAND_ALONE = 1 << 6,     /* Shares no transaction with the rest of a pipeline (rules T4 and T6). */
-    COMMAND_UNQUEUED = 1 << 7,  /* Runs at once inside MULTI. */
-    COMMAND_OPERATION = 1 << 8, /* A `step` that only programs use. Clients can neither see nor call it. */
-    COMMAND_SETTING = 1 << 9,   /* A `local` that changes how the commands after it run. */
-    COMMAND_LISTS = 1 << 10,    /* Works hard for each argument, so it takes LISTED_ARGUMENTS at most. */
-    COMMAND_NO_AUTH = 1 << 11,  /* Runs before the client has given the password. */
+    COMMAND_ALONE = 1 << 6,       /* Shares no transaction with the rest of a pipeline (rules T4 and T6). */
+    COMMAND_UNQUEUED = 1 << 7,    /* Runs at once inside MULTI. */
+    COMMAND_OPERATION = 1 << 8,   /* A `step` that only programs use. Clients can neither see nor call it. */
+    COMMAND_SETTING = 1 << 9,     /* A `local` that changes how the commands after it run. */
+    COMMAND_LISTS = 1 << 10,      /* Works hard for each argument, so it takes LISTED_ARGUMENTS at most. */
+    COMMAND_NO_AUTH = 1 << 11,    /* Runs before the client has given the password. */
+    COMMAND_NO_BEGIN = 1 << 12,   /* Refused inside BEGIN. */
+    COMMAND_ENDS_BEGIN = 1 << 13, /* COMMIT and ROLLBACK, which see to an aborted transaction themselves. */
 };
 
 enum command_group {

@@ -31,6 +31,7 @@ static void run_reset(struct session *session, size_t argc, const struct slice *
     (void)argc;
     (void)argv;
     session_discard(session);
+    batch_roll_back(&session->batch);
     session->db = 0;
     session->resp3 = false;
     buf_free(&session->name);
@@ -164,8 +165,8 @@ static const struct command rows[] = {
      .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED,
      .group = GROUP_CONNECTION,
      .local = run_reset,
-     .summary =
-         "Ends MULTI and WATCH, drops the name and the authentication, and returns to database 0 and RESP2."},
+     .summary = "Ends MULTI, WATCH and BEGIN, drops the name and the authentication, and returns to database "
+                "0 and RESP2."},
     {.name = "select",
      .arity = 2,
      .flags = COMMAND_FAST | COMMAND_SETTING,

@@ -41,7 +41,7 @@ static void run_status(struct session *session, size_t argc, const struct slice 
 static const struct command subcommand_rows[] = {
     {.name = "redoubt|checkpoint",
      .arity = 2,
-     .flags = COMMAND_ADMIN | COMMAND_ALONE | COMMAND_NO_MULTI,
+     .flags = COMMAND_ADMIN | COMMAND_ALONE | COMMAND_NO_MULTI | COMMAND_NO_BEGIN,
      .group = GROUP_SERVER,
      .plan = plan_checkpoint,
      .reply = reply_checkpoint,

@@ -1,5 +1,7 @@
-/* transactions.c: MULTI, EXEC and WATCH. The session queues, and its batch runs. */
+/* transactions.c: MULTI, EXEC and WATCH; BEGIN, COMMIT and savepoints. The session's batch does the work. */
+#include "node/client/limits.h"
 #include "node/client/session.h"
+#include "node/resp/args.h"
 #include "node/resp/reply.h"
 
 static void run_multi(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
@@ -58,7 +60,80 @@ static void run_unwatch(struct session *session, size_t argc, const struct slice
     reply_ok(out);
 }
 
+static void run_begin(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    (void)argv;
+    if (batch_interactive(&session->batch)) {
+        reply_error(out, "ERR BEGIN calls can not be nested: use SAVEPOINT");
+        return;
+    }
+    batch_begin(&session->batch);
+    reply_ok(out);
+}
+
+static bool require_begin(const struct session *session, const char *name, struct buf *out) {
+    if (batch_interactive(&session->batch)) return true;
+    reply_errorf(out, "ERR %s without BEGIN", name);
+    return false;
+}
+
+static void run_commit(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    (void)argv;
+    if (require_begin(session, "COMMIT", out)) batch_add_commit(&session->batch);
+}
+
+static void run_savepoint(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    (void)argc;
+    struct batch *batch = &session->batch;
+    if (!require_begin(session, "SAVEPOINT", out)) return;
+    if (argv[1].len > SAVEPOINT_NAME_BYTES) {
+        reply_errorf(out, "ERR too large: a savepoint's name has %d bytes at most", SAVEPOINT_NAME_BYTES);
+    } else if (savepoints_count(&batch->savepoints) == SAVEPOINTS) {
+        reply_errorf(out, "ERR too large: a transaction has %d savepoints at most", SAVEPOINTS);
+    } else {
+        savepoints_add(&batch->savepoints, batch->txn, argv[1]);
+        reply_ok(out);
+    }
+}
+
+static void roll_back_to(struct batch *batch, struct slice name, struct buf *out) {
+    if (batch_tell_aborted(batch, out)) return;
+    if (savepoints_return_to(&batch->savepoints, batch->txn, name)) {
+        reply_ok(out);
+    } else {
+        reply_errorf(out, "ERR no such savepoint '%.*s'", ARG_QUOTED(name));
+    }
+}
+
+static void run_rollback(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    if (argc != 1 && (argc != 3 || !arg_is(argv[1], "to"))) {
+        reply_error(out, ERROR_SYNTAX);
+        return;
+    }
+    if (!require_begin(session, "ROLLBACK", out)) return;
+    if (argc == 3) {
+        roll_back_to(&session->batch, argv[2], out);
+        return;
+    }
+    batch_roll_back(&session->batch);
+    reply_ok(out);
+}
+
 static const struct command rows[] = {
+    {.name = "begin",
+     .arity = 1,
+     .flags = COMMAND_FAST | COMMAND_ALONE | COMMAND_NO_MULTI,
+     .group = GROUP_TRANSACTIONS,
+     .local = run_begin,
+     .summary =
+         "Starts a transaction whose commands run at once and lock their keys, until COMMIT or ROLLBACK."},
+    {.name = "commit",
+     .arity = 1,
+     .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN,
+     .group = GROUP_TRANSACTIONS,
+     .local = run_commit,
+     .summary = "Makes all changes since BEGIN durable and visible at once, or answers ABORTED."},
     {.name = "discard",
      .arity = 1,
      .flags = COMMAND_FAST | COMMAND_UNQUEUED,
@@ -74,10 +149,25 @@ static const struct command rows[] = {
      .differences = "Queued commands that touch no key, such as CLIENT SETNAME, run after the commit."},
     {.name = "multi",
      .arity = 1,
-     .flags = COMMAND_FAST | COMMAND_UNQUEUED,
+     .flags = COMMAND_FAST | COMMAND_UNQUEUED | COMMAND_NO_BEGIN,
      .group = GROUP_TRANSACTIONS,
      .local = run_multi,
      .summary = "Queues the commands that follow, until EXEC or DISCARD."},
+    {.name = "rollback",
+     .arity = -1,
+     .flags = COMMAND_ALONE | COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN,
+     .group = GROUP_TRANSACTIONS,
+     .local = run_rollback,
+     .arguments = "[TO name]",
+     .summary =
+         "Takes back all changes since BEGIN and ends the transaction, or only those since a savepoint."},
+    {.name = "savepoint",
+     .arity = 2,
+     .flags = COMMAND_FAST | COMMAND_ALONE | COMMAND_NO_MULTI,
+     .group = GROUP_TRANSACTIONS,
+     .local = run_savepoint,
+     .arguments = "name",
+     .summary = "Names the present state of the transaction, for ROLLBACK TO."},
     {.name = "unwatch",
      .arity = 1,
      .flags = COMMAND_FAST,
@@ -86,7 +176,7 @@ static const struct command rows[] = {
      .summary = "Forgets all watched keys."},
     {.name = "watch",
      .arity = -2,
-     .flags = COMMAND_FAST | COMMAND_UNQUEUED,
+     .flags = COMMAND_FAST | COMMAND_UNQUEUED | COMMAND_NO_BEGIN,
      .keys = KEYS_ALL,
      .group = GROUP_TRANSACTIONS,
      .local = run_watch,

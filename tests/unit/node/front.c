@@ -4,6 +4,7 @@
 #include "node/resp/reply.h"
 
 #include <criterion/criterion.h>
+#include <stdio.h>
 
 #define SEGMENTS 2
 
@@ -16,6 +17,9 @@ struct txn {
     VEC(struct buf) results;
     struct buf steps;
     bool bad;
+    bool interactive, committing;
+    const char *doom;
+    size_t savepoints;
 };
 
 struct txn *txn_new(struct front *front, const struct txn_program *program, void *ctx) {
@@ -48,6 +52,55 @@ void txn_start(struct txn *txn, size_t result_limit_bytes) {
 void txn_unwatch(struct txn *txn) {
     cr_assert(list_empty(&txn->link), "no transaction is under way");
     txn->front->unwatches++;
+}
+
+static void note(struct txn *txn, const char *event) {
+    cr_assert(list_empty(&txn->link), "no statement is under way");
+    buf_printf(&txn->front->history, "%s; ", event);
+}
+
+void txn_begin(struct txn *txn) {
+    cr_assert(!txn->interactive);
+    note(txn, "begin");
+    txn->interactive = true;
+    txn->savepoints = 0;
+}
+
+bool txn_interactive(const struct txn *txn) {
+    return txn->interactive;
+}
+
+const char *txn_doom(const struct txn *txn) {
+    return txn->doom;
+}
+
+void txn_commit(struct txn *txn) {
+    cr_assert(txn->interactive);
+    txn->committing = true;
+    txn_start(txn, 0);
+}
+
+void txn_rollback(struct txn *txn) {
+    note(txn, "rollback");
+    txn->interactive = false;
+    txn->doom = NULL;
+}
+
+void txn_abort(struct txn *txn, const char *why) {
+    txn->doom = why;
+}
+
+size_t txn_savepoint(struct txn *txn) {
+    cr_assert(list_empty(&txn->link), "no statement is under way");
+    return txn->savepoints++;
+}
+
+void txn_rollback_to(struct txn *txn, size_t savepoint) {
+    cr_assert_lt(savepoint, txn->savepoints);
+    char event[32];
+    snprintf(event, sizeof event, "back to %zu", savepoint);
+    note(txn, event);
+    txn->savepoints = savepoint + 1;
 }
 
 uint32_t txn_segment_count(const struct txn *txn) {
@@ -100,8 +153,25 @@ struct slice txn_result(const struct txn *txn, uint32_t step) {
     return buf_slice(&txn->results.items[step]);
 }
 
+static void end_interaction(struct txn *txn) {
+    enum txn_outcome outcome = txn->doom != NULL ? TXN_ABORTED : txn->front->commit_outcome;
+    const char *why = txn->doom != NULL ? txn->doom : "why";
+    if (outcome == TXN_COMMITTED) note(txn, "commit");
+    txn->interactive = txn->committing = false;
+    txn->doom = NULL;
+    txn->program.finish(txn->ctx, txn, outcome, outcome == TXN_COMMITTED ? NULL : why);
+}
+
 static void run(struct txn *txn) {
     struct front *front = txn->front;
+    if (txn->committing) {
+        end_interaction(txn);
+        return;
+    }
+    if (txn->doom != NULL) {
+        txn->program.finish(txn->ctx, txn, TXN_ABORTED, txn->doom);
+        return;
+    }
     for (unsigned i = 0; i <= front->restarts; i++) {
         forget_attempt(txn);
         for (uint32_t round = 0; !txn->program.plan(txn->ctx, txn, round);) round++;
@@ -109,6 +179,10 @@ static void run(struct txn *txn) {
     front->attempts++;
     enum txn_outcome outcome = txn->result_bytes > txn->result_limit_bytes ? TXN_TOO_LARGE : TXN_COMMITTED;
     if (txn->bad) outcome = front->outcome;
+    if (txn->interactive && outcome != TXN_COMMITTED) {
+        outcome = TXN_ABORTED;
+        txn->doom = "why";
+    }
     if (outcome == TXN_COMMITTED) {
         front->commits++;
         front->most_steps = max_u64(front->most_steps, txn->results.count);
