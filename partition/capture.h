@@ -12,7 +12,7 @@ struct capture_totals {
 };
 
 /* Takes the spill now: the undo of every `changes` open on the segment. No capture may be under way, and no
- * database here may be flushed until the capture ends. */
+ * database here may be flushed until the capture ends. A flush that is open already may still be undone. */
 struct capture_totals capture_begin(struct segment *segment);
 /* Appends the next chunk, of about `budget_bytes`, to `chunk`. Returns false with the last one, which
  * ends the capture. */

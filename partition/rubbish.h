@@ -9,6 +9,10 @@ struct rubbish {
     VEC(struct entry *) entries; /* Perhaps partly dismantled. */
 };
 
+static inline bool rubbish_waits(const struct rubbish *rubbish) {
+    return rubbish->tables.count > 0 || rubbish->entries.count > 0;
+}
+
 /* These take what they are given, and free it at once if it is small. */
 void rubbish_add_table(struct rubbish *rubbish, struct keytable table);
 void rubbish_add_entry(struct rubbish *rubbish, struct entry *entry);

@@ -37,11 +37,24 @@ static struct entry *decode(const struct step *step, const struct value *value) 
     return type_rows[value->type]->decode(step->key, value, &step->segment->secret);
 }
 
+static size_t weight_of(const struct entry *entry) {
+    return type_of(entry)->weight(entry_bytes(entry));
+}
+
+/* Whoever adds items frees about twice as many that were dropped, so that rubbish cannot pile up. What a
+ * value has gained in weight, beyond the `bytes` that came with the items, tells their number. */
+static void make_way(struct segment *segment, size_t old_weight, size_t new_weight, size_t bytes) {
+    if (new_weight <= old_weight + bytes) return;
+    rubbish_free_some(&segment->rubbish, 1 + 2 * (new_weight - old_weight - bytes) / ITEM_WEIGHT_BYTES);
+}
+
 static void put(struct step *step, const struct value *value, struct entry *entry) {
     struct key_ref key = key_of(step);
     struct op op = {.kind = OP_PUT, .db = step->db, .name = step->key, .encoded = *value};
     struct undo *undo = log_op(step, &op);
     undo->entry = store_swap(step->segment, &key, entry);
+    if (rubbish_waits(&step->segment->rubbish))
+        make_way(step->segment, 0, weight_of(entry), value->bytes.len);
 }
 
 void step_put(struct step *step, const struct value *value) {
@@ -52,7 +65,7 @@ void step_put(struct step *step, const struct value *value) {
 
 bool step_try_put(struct step *step, const struct value *value) {
     struct entry *entry = decode(step, value);
-    if (entry == NULL || type_of(entry)->weight(entry_bytes(entry)) > LIMIT_COLLECTION_BYTES) {
+    if (entry == NULL || weight_of(entry) > LIMIT_COLLECTION_BYTES) {
         store_drop(step->segment, entry);
         return false;
     }
@@ -85,7 +98,11 @@ void step_edit(struct step *step, const struct value_edit *edit) {
     op.edit = type_of(slot->entry)->invert(slot->entry, edit, &step->changes->scratch);
     op_write(&step->changes->inverses, &op);
     buf_clear(&step->changes->scratch);
+    bool frees = slot->entry->type != VALUE_STRING && rubbish_waits(&step->segment->rubbish);
+    size_t old_weight = frees ? weight_of(slot->entry) : 0;
     store_edit(step->segment, step->db, slot, edit);
+    if (frees)
+        make_way(step->segment, old_weight, weight_of(slot->entry), edit->bytes[0].len + edit->bytes[1].len);
 }
 
 void step_flush(struct step *step, uint8_t db) {

@@ -3,8 +3,8 @@
 #include "base/check.h"
 #include "partition/types.h"
 
-/* More than one, so that rubbish goes faster than new keys and edits can make more of it. */
-#define FREED_PER_CHANGE 2
+/* More than one, so that rubbish goes faster than new keys can make more of it. */
+#define FREED_PER_NEW_KEY 2
 
 static void preserve(struct segment *segment, uint8_t db, struct entry *entry) {
     if (entry->colour != segment->colour) capture_preserve(segment, db, entry);
@@ -36,7 +36,7 @@ struct entry *store_swap(struct segment *segment, const struct key_ref *key, str
         slot->entry = entry;
     } else {
         keytable_add(&database->keys, entry, key->hash);
-        rubbish_free_some(&segment->rubbish, FREED_PER_CHANGE);
+        rubbish_free_some(&segment->rubbish, FREED_PER_NEW_KEY);
     }
     return old;
 }
@@ -51,7 +51,6 @@ void store_set_deadline(struct segment *segment, uint8_t db, struct keyslot *slo
 void store_edit(struct segment *segment, uint8_t db, struct keyslot *slot, const struct value_edit *edit) {
     preserve(segment, db, slot->entry);
     slot->entry = type_of(slot->entry)->apply(slot->entry, edit, &segment->secret);
-    rubbish_free_some(&segment->rubbish, FREED_PER_CHANGE);
 }
 
 struct database store_detach(struct segment *segment, uint8_t db) {
@@ -62,9 +61,9 @@ struct database store_detach(struct segment *segment, uint8_t db) {
 }
 
 void store_reattach(struct segment *segment, uint8_t db, const struct database *detached) {
-    struct database since = store_detach(segment, db);
-    ASSERT(since.keys.count == 0, "what followed a flush is undone before it");
-    store_discard(segment, &since);
+    /* A capture may have begun since the flush. Its spill has turned these keys black (S1). */
+    ASSERT(segment->dbs[db].keys.count == 0, "what followed a flush is undone before it");
+    store_discard(segment, &segment->dbs[db]);
     segment->dbs[db] = *detached;
 }
 

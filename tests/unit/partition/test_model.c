@@ -1,6 +1,6 @@
-/* Several transactions at a time make random changes to a segment, and to a plain model of it. They prepare,
- * commit and abort while captures, sweeps and surveys run. The live keys, a replay of the whole log, and each
- * image with the log after it must all agree with the model. */
+/* Several transactions at a time make random changes to a segment, and to a plain model of it. They go back
+ * to savepoints, prepare, commit and abort while captures, sweeps and surveys run. The live keys, a replay of
+ * the whole log, and each image with the log after it must all agree with the model. */
 #include "tests/unit/partition/bench.h"
 
 #include <inttypes.h>
@@ -24,6 +24,9 @@ struct model_key {
 struct model_txn {
     struct changes *changes;
     bool flushed, prepared;
+    bool has_savepoint, flushed_at_savepoint;
+    struct changes_point savepoint;
+    size_t redo_at_savepoint;
     bool will_abort; /* Decided when it prepares, so that its id can tell image_restore(). */
 };
 
@@ -32,12 +35,13 @@ struct model {
     struct bench bench;
     struct buf names[NAMES];
     struct model_key live[KEYS], committed[KEYS];
+    struct model_key saved[KEYS]; /* As each was at its holder's savepoint. */
     size_t holder[KEYS];
     struct model_txn txns[TXNS];
     struct buf log; /* The redo of every transaction that has prepared and will not abort. */
     image chunks;
     size_t image_at; /* In the log. */
-    size_t images;
+    size_t images, rewinds, spilled_flushes;
 };
 
 #define EXPECT(model, condition)                                                                             \
@@ -99,9 +103,14 @@ static bool may_lock(const struct model *model, size_t txn, size_t key) {
     return !model->txns[txn].prepared && (model->holder[key] == NOBODY || model->holder[key] == txn);
 }
 
+static void lock(struct model *model, size_t txn, size_t key) {
+    if (model->holder[key] == NOBODY) model->saved[key] = model->live[key];
+    model->holder[key] = txn;
+}
+
 static void change_key(struct model *model, size_t txn, size_t index) {
     if (!may_lock(model, txn, index)) return;
-    model->holder[index] = txn;
+    lock(model, txn, index);
     struct model_key *key = &model->live[index];
     struct step step = step_on(model, model->bench, index);
     step.changes = model->txns[txn].changes;
@@ -130,12 +139,39 @@ static void flush(struct model *model, size_t txn) {
     }
     size_t db = pick(model, DBS);
     for (size_t key = 0; key < KEYS; key++) {
-        model->holder[key] = txn;
+        lock(model, txn, key);
         if (key / NAMES == db) model->live[key].present = false;
     }
     struct step step = {.segment = model->bench.segment, .changes = model->txns[txn].changes};
+    size_t redo_bytes = changes_redo_bytes(step.changes);
     step_flush(&step, (uint8_t)db);
-    model->txns[txn].flushed = true;
+    if (changes_redo_bytes(step.changes) > redo_bytes) model->txns[txn].flushed = true;
+}
+
+static void set_savepoint(struct model *model, size_t index) {
+    struct model_txn *txn = &model->txns[index];
+    txn->has_savepoint = true;
+    txn->savepoint = changes_now(txn->changes);
+    txn->redo_at_savepoint = changes_redo_bytes(txn->changes);
+    txn->flushed_at_savepoint = txn->flushed;
+    for (size_t key = 0; key < KEYS; key++) {
+        if (model->holder[key] == index) model->saved[key] = model->live[key];
+    }
+}
+
+static void go_back(struct model *model, size_t index) {
+    struct model_txn *txn = &model->txns[index];
+    if (!txn->has_savepoint || txn->prepared) return;
+    changes_rewind(txn->changes, txn->savepoint);
+    txn->flushed = txn->flushed_at_savepoint;
+    for (size_t key = 0; key < KEYS; key++) {
+        if (model->holder[key] == index) model->live[key] = model->saved[key];
+    }
+    EXPECT(model, changes_redo_bytes(txn->changes) == txn->redo_at_savepoint);
+    EXPECT(model, changes_segment_count(txn->changes) == (txn->redo_at_savepoint > 0));
+    EXPECT(model, txn->redo_at_savepoint == 0 ||
+                      (changes_segment(txn->changes, 0).flushed_dbs != 0) == txn->flushed);
+    model->rewinds++;
 }
 
 static void prepare(struct model *model, struct model_txn *txn, bool will_abort) {
@@ -175,10 +211,10 @@ static void expect_recovery(struct model *model, struct bench recovered, size_t 
 static void advance_capture(struct model *model) {
     struct segment *segment = model->bench.segment;
     if (!capture_under_way(segment)) {
-        for (size_t txn = 0; txn < TXNS; txn++) {
-            if (model->txns[txn].flushed) return;
-        }
-        if (pick(model, 8) > 0) return;
+        bool flush_is_open = false;
+        for (size_t txn = 0; txn < TXNS; txn++) flush_is_open |= model->txns[txn].flushed;
+        if (pick(model, flush_is_open ? 2 : 8) > 0) return;
+        model->spilled_flushes += flush_is_open;
         capture_begin(segment);
         model->image_at = model->log.len;
     } else if (!image_take_chunk(&model->chunks, segment, pick(model, 3000))) {
@@ -216,7 +252,11 @@ static void on_expired(void *ctx, uint8_t db, struct slice name, uint64_t hash) 
 static void move(struct model *model) {
     size_t txn = pick(model, TXNS);
     size_t choice = pick(model, 100);
-    if (choice < 60) {
+    if (choice < 4) {
+        set_savepoint(model, txn);
+    } else if (choice < 9) {
+        go_back(model, txn);
+    } else if (choice < 60) {
         size_t key = pick(model, KEYS);
         do {
             change_key(model, txn, key);
@@ -239,7 +279,8 @@ static void move(struct model *model) {
     }
 }
 
-static void run_seed(uint64_t seed) {
+/* Returns how many images had the spill of a flush. */
+static size_t run_seed(uint64_t seed) {
     struct model *model = NEW(struct model);
     model->seed = model->random = seed;
     model->bench = bench_new((uint8_t)(10 + seed));
@@ -253,7 +294,8 @@ static void run_seed(uint64_t seed) {
     end_all(model);
     expect_keys(model, &model->bench, model->committed);
     expect_recovery(model, bench_new(2), 0);
-    EXPECT(model, model->images > 0);
+    EXPECT(model, model->images > 0 && model->rewinds > 0);
+    size_t spilled_flushes = model->spilled_flushes;
 
     for (size_t txn = 0; txn < TXNS; txn++) changes_free(model->txns[txn].changes);
     for (size_t name = 0; name < NAMES; name++) buf_free(&model->names[name]);
@@ -261,10 +303,13 @@ static void run_seed(uint64_t seed) {
     image_free(&model->chunks);
     buf_free(&model->log);
     free(model);
+    return spilled_flushes;
 }
 
 TestSuite(model, .timeout = 300);
 
-Test(model, undo_replay_capture_and_surveys_agree_with_a_model) {
-    for (uint64_t seed = 1; seed <= SEEDS; seed++) run_seed(seed);
+Test(model, undo_savepoints_replay_capture_and_surveys_agree_with_a_model) {
+    size_t spilled_flushes = 0;
+    for (uint64_t seed = 1; seed <= SEEDS; seed++) spilled_flushes += run_seed(seed);
+    cr_assert_gt(spilled_flushes, 0);
 }
