@@ -4,12 +4,7 @@
 
 const struct absent_group absent_groups[] = {
     {"Keys", "dump migrate object restore restore-asking sort sort_ro swapdb"},
-    {"Bits", "bitcount bitfield bitfield_ro bitop bitpos getbit setbit"},
-    {"Hashes", "hdel hexists hget hgetall hincrby hincrbyfloat hkeys hlen hmget hmset hrandfield hscan hset "
-               "hsetnx hstrlen hvals"},
     {"Lists", "blmove blmpop blpop brpop brpoplpush"},
-    {"Sets", "sadd scard sdiff sdiffstore sinter sintercard sinterstore sismember smembers smismember smove "
-             "spop srandmember srem sscan sunion sunionstore"},
     {"Sorted sets",
      "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore "
      "zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank "

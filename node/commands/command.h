@@ -36,6 +36,7 @@ enum command_flag {
 
 enum command_group {
     GROUP_STRING,
+    GROUP_BITMAP,
     GROUP_LIST,
     GROUP_HASH,
     GROUP_SET,
@@ -95,6 +96,11 @@ extern const struct command_family string_commands;   /* GET, SET, APPEND, ... *
 extern const struct command_family counter_commands;  /* INCR, ... */
 extern const struct command_family multikey_commands; /* MGET, MSET, MSETNX */
 extern const struct command_family lcs_commands;
+extern const struct command_family hash_commands;
+extern const struct command_family set_commands;
+extern const struct command_family set_algebra_commands;
+extern const struct command_family bit_commands;
+extern const struct command_family bitfield_commands;
 extern const struct command_family key_commands;    /* DEL, UNLINK, EXISTS, TYPE */
 extern const struct command_family rename_commands; /* RENAME, COPY, MOVE, ... */
 extern const struct command_family randomkey_commands;

@@ -40,6 +40,7 @@ static struct labels categories_of(const struct command *command) {
     label_if(&labels, command->flags & COMMAND_READONLY, "@read");
     label_if(&labels, command->flags & COMMAND_WRITE, "@write");
     label_if(&labels, command->group == GROUP_STRING, "@string");
+    label_if(&labels, command->group == GROUP_BITMAP, "@bitmap");
     label_if(&labels, command->group == GROUP_LIST, "@list");
     label_if(&labels, command->group == GROUP_HASH, "@hash");
     label_if(&labels, command->group == GROUP_SET, "@set");
