@@ -36,6 +36,11 @@ static void add_row(struct buf *page, const struct command *command) {
 static void add_group(struct buf *page, enum command_group group) {
     static const char *const titles[GROUP_COUNT] = {
         [GROUP_STRING] = "Strings and counters",
+        [GROUP_BITMAP] = "Bits",
+        [GROUP_LIST] = "Lists",
+        [GROUP_HASH] = "Hashes",
+        [GROUP_SET] = "Sets",
+        [GROUP_ZSET] = "Sorted sets",
         [GROUP_GENERIC] = "Keys and expiry",
         [GROUP_TRANSACTIONS] = "Transactions",
         [GROUP_CONNECTION] = "Connections",
