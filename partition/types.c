@@ -3,10 +3,8 @@
 #include <stdlib.h>
 
 const struct type_row *const type_rows[VALUE_TYPE_COUNT] = {
-    [VALUE_STRING] = &string_type,
-    [VALUE_LIST] = &list_type,
-    [VALUE_HASH] = &hash_type,
-    [VALUE_SET] = &set_type,
+    [VALUE_STRING] = &string_type, [VALUE_LIST] = &list_type, [VALUE_HASH] = &hash_type,
+    [VALUE_SET] = &set_type,       [VALUE_ZSET] = &zset_type,
 };
 
 const char *value_type_name(enum value_type type) {

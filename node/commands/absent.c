@@ -5,11 +5,7 @@
 const struct absent_group absent_groups[] = {
     {"Keys", "dump migrate object restore restore-asking sort sort_ro swapdb"},
     {"Lists", "blmove blmpop blpop brpop brpoplpush"},
-    {"Sorted sets",
-     "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard zinterstore "
-     "zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex zrangebyscore zrangestore zrank "
-     "zrem zremrangebylex zremrangebyrank zremrangebyscore zrevrange zrevrangebylex zrevrangebyscore "
-     "zrevrank zscan zscore zunion zunionstore"},
+    {"Sorted sets", "bzmpop bzpopmax bzpopmin"},
     {"Streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup "
                 "xrevrange xsetid xtrim"},
     {"Geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember "

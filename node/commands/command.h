@@ -99,6 +99,13 @@ extern const struct command_family lcs_commands;
 extern const struct command_family hash_commands;
 extern const struct command_family set_commands;
 extern const struct command_family set_algebra_commands;
+extern const struct command_family zset_add_commands;
+extern const struct command_family zset_member_commands;
+extern const struct command_family zset_range_commands;
+extern const struct command_family zset_pop_commands;
+extern const struct command_family zset_sample_commands;
+extern const struct command_family zset_algebra_commands;
+extern const struct command_family zset_input_operations;
 extern const struct command_family bit_commands;
 extern const struct command_family bitfield_commands;
 extern const struct command_family key_commands;    /* DEL, UNLINK, EXISTS, TYPE */
