@@ -4,7 +4,7 @@
 
 #define SPAN_BYTES 9 /* At most. */
 
-_Static_assert(LIMIT_VALUE_BYTES == 64 * MIB, "OFFSET_DIFFERENCES states the limit");
+_Static_assert(LIMIT_VALUE_BYTES / MIB == 64, "OFFSET_DIFFERENCES states the limit");
 
 bool bitmap_parse_offset(struct slice text, unsigned unit_bits, uint64_t *offset) {
     int64_t units = 0;

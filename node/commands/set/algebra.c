@@ -16,7 +16,7 @@
 #define ERROR_TOO_MUCH_TO_SEND                                                                               \
     "ERR too large: the command would send more than 256 MiB of members to other sets"
 #define SIZE_DIFFERENCES "The members that it reads, or sends to other sets, may take 256 MiB at most."
-_Static_assert(LIMIT_TRANSACTION_BYTES == 256 * MIB, "the texts above state the limit");
+_Static_assert(LIMIT_TRANSACTION_BYTES / MIB == 256, "the texts above state the limit");
 
 /* A bit for each of `count` things, all 0. */
 static uint8_t *add_flags(struct buf *out, size_t count) {

@@ -27,7 +27,8 @@ class Bits(Generator):
         return self.pick([
             lambda: ["GET", *self.field()],
             # Near -2^63, Redis's own range check overflows, and saturates at the wrong end.
-            lambda: ["set", *self.field(), self.pick([0, 1, -1, 127, 128, -129, 2**62, -2**62, INT64_MAX, "x"])],
+            lambda: ["set", *self.field(),
+                     self.pick([0, 1, -1, 127, 128, -129, 2**62, -2**62, INT64_MAX, "x"])],
             lambda: ["INCRBY", *self.field(), self.integer()],
             lambda: ["OVERFLOW", self.pick(["WRAP", "SAT", "sat", "FAIL", "FAIL", "other"])],
         ])()
@@ -35,7 +36,8 @@ class Bits(Generator):
     def well_formed(self):
         key, pick = self.key(), self.pick
         return pick([
-            lambda: ["SET", key, pick([self.value(), b"\xff" * 40, b"\xff" * 17 + b"\xf0", b"\0" * 24 + b"\1"])],
+            lambda: ["SET", key,
+                     pick([self.value(), b"\xff" * 40, b"\xff" * 17 + b"\xf0", b"\0" * 24 + b"\1"])],
             lambda: ["SETBIT", key, self.offset(), self.bit()],
             lambda: ["GETBIT", key, pick([self.offset(), 2**32 - 1])],
             lambda: ["BITCOUNT", key, *self.range()],
