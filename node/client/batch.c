@@ -114,7 +114,7 @@ void batch_unwatch(struct batch *batch) {
     batch->watch_doomed = false;
 }
 
-void batch_begin(struct batch *batch) {
+void batch_begin_interactive(struct batch *batch) {
     txn_begin(batch->txn);
     if (!batch->failing) return;
     REACHED(batch->hooks.io, "a BEGIN is doomed because an earlier command of its pipeline failed");

@@ -84,7 +84,7 @@ static inline bool batch_interactive(const struct batch *batch) {
 }
 
 /* These two are for when everything before them has been answered. Outside BEGIN the second does nothing. */
-void batch_begin(struct batch *batch);
+void batch_begin_interactive(struct batch *batch);
 void batch_roll_back(struct batch *batch);
 void batch_add_commit(struct batch *batch);
 /* Returns true, having written the error, if the interactive transaction has been rolled back. */

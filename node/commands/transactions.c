@@ -67,7 +67,7 @@ static void run_begin(struct session *session, size_t argc, const struct slice *
         reply_error(out, "ERR BEGIN calls can not be nested: use SAVEPOINT");
         return;
     }
-    batch_begin(&session->batch);
+    batch_begin_interactive(&session->batch);
     reply_ok(out);
 }
 
