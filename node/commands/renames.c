@@ -6,8 +6,10 @@
 #define ERROR_SAME_KEY "ERR source and destination objects are the same"
 #define ERROR_NO_KEY "ERR no such key"
 
-/* No value of this size weighs enough for its destination to refuse it. */
-#define SURELY_STORED_BYTES MIB
+/* No heavier value could be logged, and its destination takes any that is this light. */
+_Static_assert(LIMIT_TRANSACTION_BYTES == 256 * MIB && LIMIT_TRANSACTION_BYTES < LIMIT_COLLECTION_BYTES,
+               "ERROR_TOO_HEAVY states the limit");
+#define ERROR_TOO_HEAVY "ERR too large: a value that is renamed, moved or copied may weigh 256 MiB at most"
 
 struct transfer {
     struct slice destination;
@@ -26,12 +28,18 @@ enum {
     MEMO_STORED,
 };
 
-static void delete_source(struct call *call) {
-    call_key_step(call, STEP_WRITE, 2, (struct slice[]){SLICE("del"), call->argv[1]});
+static void run_export(struct step *step) {
+    struct value value;
+    if (step_get(step, &value) && value_weight(&value) > LIMIT_TRANSACTION_BYTES) {
+        reply_error(step->result, ERROR_TOO_HEAVY);
+    } else {
+        step_fetch_value(step);
+    }
 }
 
 static void look(struct call *call, const struct transfer *transfer) {
-    call_fetch_value(call, transfer->keeps_source ? STEP_READ : STEP_WRITE, call->argv[1]);
+    call_key_step(call, transfer->keeps_source ? STEP_READ : STEP_WRITE, 2,
+                  (struct slice[]){SLICE("value.export"), call->argv[1]});
     if (transfer->replaces) return;
     uint8_t source_db = call->db;
     call->db = transfer->db;
@@ -39,29 +47,22 @@ static void look(struct call *call, const struct transfer *transfer) {
     call->db = source_db;
 }
 
-static bool store(struct call *call, const struct transfer *transfer) {
+static void store(struct call *call, const struct transfer *transfer) {
     struct value value;
-    if (!value_of_result(call_result(call, SOURCE_VALUE), &value)) return true;
-    if (!transfer->replaces && reply_read_integer(call_result(call, DESTINATION_EXISTS)) > 0) return true;
+    if (!value_of_result(call_result(call, SOURCE_VALUE), &value)) return;
+    if (!transfer->replaces && reply_read_integer(call_result(call, DESTINATION_EXISTS)) > 0) return;
     uint8_t source_db = call->db;
     call->db = transfer->db;
     call_store_value(call, transfer->destination, &value);
     call->db = source_db;
     call->memo[MEMO_STORED] = true;
-    if (transfer->keeps_source) return true;
-    if (value.bytes.len > SURELY_STORED_BYTES) return false;
-    delete_source(call);
-    return true;
+    if (transfer->keeps_source) return;
+    call_key_step(call, STEP_WRITE, 2, (struct slice[]){SLICE("del"), call->argv[1]});
 }
 
 static bool plan_transfer(struct call *call, const struct transfer *transfer) {
-    if (call->round == 0) {
-        look(call, transfer);
-        return false;
-    }
-    if (call->round == 1) return store(call, transfer);
-    if (!reply_is_error(call_result(call, call->step_count - 1))) delete_source(call);
-    return true;
+    (call->round == 0 ? look : store)(call, transfer);
+    return call->round > 0;
 }
 
 static void reply_whether_stored(const struct call *call, struct buf *out) {
@@ -125,7 +126,7 @@ static bool plan_copy(struct call *call) {
     return plan_transfer(call, &transfer);
 }
 
-#define COPIES_VALUE "It copies and logs the whole value, which may have 256 MiB at most."
+#define COPIES_VALUE "It copies and logs the whole value, which may weigh 256 MiB at most."
 
 // clang-format off
 static const struct command rows[] = {
@@ -133,7 +134,7 @@ static const struct command rows[] = {
      .plan = plan_copy, .reply = reply_whether_stored,
      .arguments = "source destination [DB index] [REPLACE]",
      .summary = "Copies a key's value and deadline to another key.",
-     .differences = "The value may have 256 MiB at most."},
+     .differences = "The value may weigh 256 MiB at most."},
     {"move", 3, COMMAND_WRITE | COMMAND_FAST, KEYS_FIRST, GROUP_GENERIC,
      .plan = plan_move, .reply = reply_whether_stored,
      .arguments = "key index", .summary = "Moves a key to another database, unless that has one of its name.",
@@ -145,6 +146,7 @@ static const struct command rows[] = {
      .plan = plan_renamenx, .reply = reply_whether_stored,
      .arguments = "key new-name", .summary = "Renames a key, unless the new name is taken.",
      .differences = COPIES_VALUE},
+    {"value.export", 2, COMMAND_OPERATION, KEYS_FIRST, GROUP_GENERIC, .step = run_export},
 };
 // clang-format on
 

@@ -45,7 +45,7 @@ static bool unpack_head(struct unpacker *in, struct value *value) {
     return !in->failed;
 }
 
-static void run_fetch(struct step *step) {
+void step_fetch_value(struct step *step) {
     struct value value;
     if (!step_get(step, &value)) return;
     buf_add_slice(step->result, SLICE(VALUE_MARK));
@@ -89,7 +89,7 @@ void call_store_value(struct call *call, struct slice key, const struct value *e
 }
 
 static const struct command rows[] = {
-    {"value.fetch", 2, COMMAND_OPERATION, KEYS_FIRST, GROUP_GENERIC, .step = run_fetch},
+    {"value.fetch", 2, COMMAND_OPERATION, KEYS_FIRST, GROUP_GENERIC, .step = step_fetch_value},
     {"value.store", 4, COMMAND_OPERATION, KEYS_FIRST, GROUP_GENERIC, .step = run_store},
 };
 

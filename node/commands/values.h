@@ -22,6 +22,8 @@ bool type_result_allows(struct slice result, enum value_type type);
 
 /* Its result is the key's whole value, for value_of_result(). */
 void call_fetch_value(struct call *call, enum step_kind kind, struct slice key);
+/* What that step runs. It writes nothing for an absent key. */
+void step_fetch_value(struct step *step);
 /* False if the key was absent. `encoded->bytes` is the type's encoded form, and points into `result`. */
 bool value_of_result(struct slice result, struct value *encoded);
 

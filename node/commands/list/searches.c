@@ -159,7 +159,8 @@ static const struct command rows[] = {
      .summary = "Adds an item next to the first that equals the pivot."},
     {"lpos", -3, COMMAND_READONLY, KEYS_FIRST, GROUP_LIST, .step = run_lpos,
      .arguments = "key item [RANK rank] [COUNT count] [MAXLEN length]",
-     .summary = "Gives the indexes at which a list has an item."},
+     .summary = "Gives the indexes at which a list has an item.",
+     .differences = "It refuses the rank -9223372036854775808, on which Redis 7.0 overflows."},
     {"lrem", 4, COMMAND_WRITE, KEYS_FIRST, GROUP_LIST, .step = run_lrem,
      .arguments = "key count item", .summary = "Removes the first, the last or all copies of an item."},
 };

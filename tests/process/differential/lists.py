@@ -1,6 +1,6 @@
 """Random commands on lists."""
 
-from differential.generator import Generator
+from differential.generator import INT64_MAX, Generator
 
 ITEMS = [b"a", b"a", b"a", b"b", b"c", b"", b"1", b"\x00\xff\r\n", b"x" * 126, b"y" * 127]
 
@@ -22,7 +22,9 @@ class Lists(Generator):
         return "up" if self.sometimes(0.03) else self.pick(["LEFT", "left", "RIGHT", "Right"])
 
     def lpos_option(self):
-        return [self.pick(["RANK", "rank", "COUNT", "count", "MAXLEN", "other"]), self.index()]
+        name, number = self.pick(["RANK", "rank", "COUNT", "count", "MAXLEN", "other"]), self.index()
+        # Redis 7.0 overflows on the lowest rank, which Redoubt refuses.
+        return [name, -INT64_MAX if name.upper() == "RANK" and number == -INT64_MAX - 1 else number]
 
     def lmpop(self):
         keys = [self.key(), *self.several(lambda: [self.key()], 3)]
