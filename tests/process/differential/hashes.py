@@ -31,8 +31,8 @@ class Fields(Generator):
 
     def scan_arguments(self):
         if self.sometimes(0.2):
-            return self.pick([["x"], [2**64], [0, "COUNT", 0], [0, "COUNT", "x"], [0, "MATCH"],
-                              [0, "TYPE", "set"]])
+            return self.pick([["x"], [2**64], [0, "COUNT", 0], [0, "COUNT", "x"],
+                              [0, *WHOLE, "MATCH"], [0, "TYPE", "set"]])
         return [0, *self.pick([[], ["match", self.pattern()], ["MATCH", "1*"]]), *WHOLE]
 
 
