@@ -1,4 +1,5 @@
 /* attempt.c: sends a transaction's rounds to its owners, and starts over when an attempt has failed. */
+#include "base/limits.h"
 #include "coordinator/front/state.h"
 
 #define TXN_TIMEOUT_MS 1800
@@ -90,6 +91,7 @@ void attempt_begin(struct txn *txn) {
     txn->planned_all = txn->writes = txn->decided = txn->may_miss_decision = false;
     txn->needs_locks = txn->interaction != INTERACTION_NONE;
     txn->unroutable = NULL;
+    txn->sent_bytes = 0;
     txn->results.count = txn->result_bytes.len = txn->newly_watched.count = 0;
     attempt_continue(txn);
 }
@@ -104,7 +106,13 @@ void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     static const enum txn_state states[END_KINDS] = {
         [END_NONE] = TXN_WORKING, [END_COMMIT] = TXN_COMMITTING, [END_PREPARE] = TXN_VOTING};
     struct front *front = txn->front;
-    uint64_t now_ms = site_now_ms(front->site), extra_ms = planned_bytes(txn) / BYTES_PER_EXTRA_MS;
+    uint64_t now_ms = site_now_ms(front->site), bytes = planned_bytes(txn);
+    txn->sent_bytes += bytes;
+    /* A COMMIT has no steps of its own, but makes durable what all the statements wrote. */
+    uint64_t extra_ms =
+        (txn->interaction == INTERACTION_COMMITTING ? min_u64(txn->sent_bytes, LIMIT_TRANSACTION_BYTES)
+                                                    : bytes) /
+        BYTES_PER_EXTRA_MS;
     if (!txn->size_allowed_for) txn->deadline_ms += extra_ms;
     txn->size_allowed_for |= extra_ms > 0;
 

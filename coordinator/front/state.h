@@ -70,6 +70,7 @@ struct txn {
     struct txn_id id;
     uint32_t round;
     bool planned_all, writes;
+    uint64_t sent_bytes;    /* Of steps. */
     bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
     const char *unroutable; /* Why a step has no owner to go to. */
     bool decided, may_miss_decision;

@@ -156,7 +156,7 @@ static bool is_lockless(const struct visit *visit) {
 void execute_request(struct owner *owner, struct visit *visit) {
     if (visit->wounded) {
         REACHED(owner->site->io, "a wounded transaction rolls back");
-        visit_refuse(owner, visit, REPLY_WOUNDED, "older transactions kept taking its locks");
+        visit_refuse_wounded(owner, visit, &visit->request);
         return;
     }
     visit->state = VISIT_RUNNING;

@@ -95,7 +95,7 @@ int owner_request(struct owner *owner, incarnation_id front, const struct reques
     if (visit == NULL) visit = visit_new(owner, id, request->age);
     if (request->first_step != visit->steps_done) {
         REACHED(owner->site->io, "a participant refuses a request whose earlier steps it has rolled back");
-        visit_refuse(owner, visit, REPLY_WOUNDED, "older transactions kept taking its locks");
+        visit_refuse_wounded(owner, visit, request);
         return 0;
     }
     if (!visit_take_request(owner, visit, request)) {

@@ -177,6 +177,13 @@ void visit_refuse(struct owner *owner, struct visit *visit, enum reply_status st
     visit_end(owner, visit);
 }
 
+void visit_refuse_wounded(struct owner *owner, struct visit *visit, const struct request *latest) {
+    /* Outside BEGIN the client hears of it only when the front has run out of time to try again. */
+    visit_refuse(owner, visit, REPLY_WOUNDED,
+                 latest->idle_ms > 0 ? "an older transaction needed one of its keys"
+                                     : "older transactions kept taking its locks");
+}
+
 static bool advancing(const struct owner *owner, const struct visit *visit, uint64_t now_ms) {
     return visit->state == VISIT_PARKED && visit->obstacle >= OBSTACLE_RECOVERY &&
            !global_log_disk_stalled(owner->site->log) && reporter_has_lease(owner->reporter, now_ms);

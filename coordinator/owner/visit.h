@@ -80,6 +80,7 @@ void visit_wake(struct owner *owner, struct visit *visit);
 void visit_answer(struct owner *owner, struct visit *visit, uint64_t csn);
 /* Ends the visit. */
 void visit_refuse(struct owner *owner, struct visit *visit, enum reply_status status, const char *why);
+void visit_refuse_wounded(struct owner *owner, struct visit *visit, const struct request *latest);
 void visit_check_time(struct owner *owner, struct visit *visit, uint64_t now_ms);
 
 /* gates.c. False: the visit is parked or has ended. */
