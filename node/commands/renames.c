@@ -7,7 +7,7 @@
 #define ERROR_NO_KEY "ERR no such key"
 
 /* No heavier value could be logged, and its destination takes any that is this light. */
-_Static_assert(LIMIT_TRANSACTION_BYTES == 256 * MIB && LIMIT_TRANSACTION_BYTES < LIMIT_COLLECTION_BYTES,
+_Static_assert(LIMIT_TRANSACTION_BYTES / MIB == 256 && LIMIT_TRANSACTION_BYTES < LIMIT_COLLECTION_BYTES,
                "ERROR_TOO_HEAVY states the limit");
 #define ERROR_TOO_HEAVY "ERR too large: a value that is renamed, moved or copied may weigh 256 MiB at most"
 

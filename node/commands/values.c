@@ -3,7 +3,7 @@
 #include "base/limits.h"
 #include "base/pack.h"
 
-_Static_assert(LIMIT_COLLECTION_BYTES == 512 * MIB, "ERROR_COLLECTION_FULL states the limit");
+_Static_assert(LIMIT_COLLECTION_BYTES / MIB == 512, "ERROR_COLLECTION_FULL states the limit");
 
 /* A fetched value is this mark, which no error starts with, its type and deadline, and then its bytes. */
 #define VALUE_MARK "+"

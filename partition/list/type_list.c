@@ -14,15 +14,17 @@ static size_t length_of(const struct entry *entry) {
     return list_length(&list);
 }
 
-/* Borrowed from the entry or from `scratch`, which comes empty. */
-static struct slice stretch_of(const struct entry *entry, size_t index, size_t count, struct buf *scratch) {
-    if (deque_of(entry) != NULL) {
-        deque_copy(deque_of(entry), index, count, scratch);
-        return buf_slice(scratch);
-    }
-    struct slice items = packed_skip(entry_bytes(entry), index);
+static struct slice packed_stretch(struct slice packed, size_t index, size_t count) {
+    struct slice items = packed_skip(packed, index);
     items.len -= packed_skip(items, count).len;
     return items;
+}
+
+/* Borrowed from the entry or from `scratch`, which comes empty. */
+static struct slice stretch_of(const struct entry *entry, size_t index, size_t count, struct buf *scratch) {
+    if (deque_of(entry) == NULL) return packed_stretch(entry_bytes(entry), index, count);
+    deque_copy(deque_of(entry), index, count, scratch);
+    return buf_slice(scratch);
 }
 
 static struct slice list_encode(const struct entry *entry, struct buf *scratch) {
@@ -110,7 +112,7 @@ static struct value_edit list_invert(const struct entry *entry, const struct val
 static struct entry *splice_items(struct entry *entry, size_t index, size_t removed, struct slice added) {
     if (deque_of(entry) == NULL) {
         struct slice all = entry_bytes(entry);
-        struct slice gone = stretch_of(entry, index, removed, NULL);
+        struct slice gone = packed_stretch(all, index, removed);
         if (fits_one_block(packed_count(all) - removed + packed_count(added),
                            all.len - gone.len + added.len)) {
             return collection_splice(entry, (size_t)(gone.data - all.data), gone.len, added);
