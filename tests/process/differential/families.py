@@ -6,6 +6,7 @@ from differential.keys import Keys
 from differential.lists import Lists
 from differential.sets import Sets
 from differential.strings import Strings
+from differential.zsets import SortedSets
 
 FAMILIES = [
     Strings,
@@ -13,5 +14,6 @@ FAMILIES = [
     Lists,
     Hashes,
     Sets,
+    SortedSets,
     Bits,
 ]
