@@ -45,10 +45,10 @@ def test_a_list_at_the_limit_neither_grows_nor_moves_but_still_shrinks(node):
     assert client.pipeline([["LLEN", "other"], ["RPOP", "full"], ["LPUSH", "full", ""]]) == [1, b"", 2**24]
 
 
-def test_a_value_of_several_megabytes_is_renamed_from_node_to_node(servers, pair):
+def test_a_list_of_several_blocks_is_renamed_from_node_to_node(servers, pair):
     cluster, _ = servers
     source, destination = cluster.key_on(cluster[1]), cluster.key_on(cluster[2])
-    pair.same(["RPUSH", source, "a" * MIB, "b" * MIB], ["RENAME", source, destination])
+    pair.same(["RPUSH", source, "a" * 9000, *range(300)], ["RENAME", source, destination])
     pair.same_values([source, destination])
 
 
