@@ -2,57 +2,11 @@
 
 #include "tests/sim/wire.h"
 
-#define PATIENCE_MS 4000
-#define CLOCK_SLACK_MS 25 /* A node may use one reading of its wall clock for a whole tick. */
-#define MOST_HIDDEN 8
-
-static uint64_t now_us(const struct stage *stage) {
-    return world_now_us(stage->cluster->world);
-}
-
-static int64_t wall_ms(const struct stage *stage) {
-    return machine_wall_ms(stage->cluster->client_machine);
-}
-
-void stage_note_clocks(struct stage *stage) {
-    for (size_t i = 0; i < stage->cluster->options.node_count; i++) {
-        int64_t skew_ms = llabs(machine_wall_ms(stage->cluster->nodes[i].machine) - wall_ms(stage));
-        if (skew_ms > stage->skew_ms) stage->skew_ms = skew_ms;
-    }
-}
-
-/* On one line, without the padding of tokens. */
-static void add_briefly(struct buf *out, struct slice text) {
-    char *at = buf_reserve(out, text.len);
-    for (size_t i = 0; i < text.len; i++) {
-        if (text.data[i] != '_') *at++ = text.data[i] == '\n' ? ' ' : text.data[i];
-    }
-    out->len = (size_t)(at - out->data);
-}
-
 static void record(struct actor *actor, struct unit *unit, enum outcome outcome, const char *reply) {
-    struct stage *stage = actor->stage;
-    struct operation *operation = &unit->operation;
-    stage_note_clocks(stage);
-    operation->outcome = outcome;
-    operation->follows = actor->last_done;
-    operation->earliest_wall_ms -= stage->skew_ms + CLOCK_SLACK_MS;
-    operation->latest_wall_ms = wall_ms(stage) + stage->skew_ms + CLOCK_SLACK_MS;
-    if (outcome == OUTCOME_UNKNOWN) {
-        operation->returned_us = UINT64_MAX;
-        operation->latest_wall_ms = INT64_MAX;
-        operation->earliest_wall_ms = 0;
-        stage->hidden_count += operation_can_hide(operation);
-    }
-    buf_add_slice(&operation->text, SLICE("-> "));
-    add_briefly(&operation->text, slice_of(reply));
-    world_note(stage->cluster->world, "client %.*s (sent at %.6f)", (int)operation->text.len,
-               operation->text.data, (double)operation->called_us / 1e6);
-    stage->totals.done += outcome == OUTCOME_DONE;
-    stage->totals.refused += outcome == OUTCOME_REFUSED;
-    stage->totals.unknown += outcome == OUTCOME_UNKNOWN;
-    size_t index = history_add(&stage->history, operation);
+    unit->operation.follows = actor->last_done;
+    size_t index = stage_record(actor->stage, &unit->operation, outcome, reply, &unit->receipt);
     if (outcome == OUTCOME_DONE) actor->last_done = index;
+    actor->stage->bare_count -= unit->bare && outcome != OUTCOME_UNKNOWN;
 }
 
 /* With no reply, adds what the unit does if it takes effect. */
@@ -87,21 +41,14 @@ void actor_leave(struct actor *actor) {
     actor->client = NULL;
     actor->answered = 0;
     actor->watching = false;
-    actor->act_at_us = now_us(actor->stage) + dice_below(&actor->stage->dice, 100000);
+    actor->act_at_us = stage_now_us(actor->stage) + dice_below(&actor->stage->dice, 100000);
     VEC_FREE(&actor->units);
     VEC_FREE(&actor->watched);
 }
 
-static bool starts_with(const char *text, const char *start) {
-    return strncmp(text, start, strlen(start)) == 0;
-}
-
-/* Rule F5's errors. Any other is left to fail as a reply that makes no sense. */
 static enum outcome outcome_of(const struct unit *unit, const char *reply) {
-    if (starts_with(reply, "-ERR outcome unknown")) return OUTCOME_UNKNOWN;
-    bool refused = starts_with(reply, "-ERR unavailable") || starts_with(reply, "-ERR no space") ||
-                   (unit->kind == UNIT_MULTI && unit->watched && strcmp(reply, "nil") == 0);
-    return refused ? OUTCOME_REFUSED : OUTCOME_DONE;
+    bool watch_failed = unit->kind == UNIT_MULTI && unit->watched && strcmp(reply, "nil") == 0;
+    return watch_failed ? OUTCOME_REFUSED : outcome_of_reply(reply);
 }
 
 static void take_reply(struct actor *actor, struct slice reply) {
@@ -113,9 +60,9 @@ static void take_reply(struct actor *actor, struct slice reply) {
     wire_describe(&text, reply);
     enum outcome outcome = outcome_of(unit, text.data);
     bool failed = reply.data[0] == '-';
-    unit->operation.returned_us = now_us(stage);
+    unit->operation.returned_us = stage_now_us(stage);
     if (!interpret(actor, unit, outcome == OUTCOME_DONE ? &reply : NULL) ||
-        (failed && (outcome == OUTCOME_DONE || !stage->faults))) {
+        (failed && outcome != OUTCOME_DONE && !stage->faults)) {
         cluster_fail(stage->cluster, "an unexpected reply%s: %.*s-> %s",
                      stage->faults ? "" : " without faults", (int)unit->operation.text.len,
                      unit->operation.text.data, text.data);
@@ -141,7 +88,7 @@ static void on_change(void *ctx) {
         if (!stage->faults) cluster_fail(stage->cluster, "n%zu closed a connection", actor->node + 1);
         actor_leave(actor);
     } else if (actor_idle(actor)) {
-        actor->act_at_us = now_us(stage) + dice_below(&stage->dice, actor->habits.think_ms * 2000);
+        actor->act_at_us = stage_now_us(stage) + dice_below(&stage->dice, actor->habits.think_ms * 2000);
         if (dice_one_in(&stage->dice, actor->habits.hurry_one_in)) act(actor);
     }
 }
@@ -149,7 +96,8 @@ static void on_change(void *ctx) {
 static void begin_pipeline(struct actor *actor) {
     struct stage *stage = actor->stage;
     actor->units.count = actor->answered = 0;
-    actor->act_at_us = now_us(stage) + UINT64_C(1000) * (stage->faults ? PATIENCE_MS : SETTLE_MS);
+    actor->act_at_us = stage_give_up_us(stage);
+    stage->last_pipeline++;
     if (actor->client != NULL) return;
     actor->node = dice_below(&stage->dice, stage->cluster->options.node_count);
     if (actor->habits.stares) {
@@ -169,8 +117,8 @@ static struct unit *add_unit(struct actor *actor, const struct unit *draft, cons
     struct unit *unit = VEC_PUSH(&actor->units);
     *unit = *draft;
     unit->replies_due = unit->kind == UNIT_MULTI ? unit->order_count + 2 : 1;
-    unit->operation.called_us = now_us(actor->stage);
-    unit->operation.earliest_wall_ms = wall_ms(actor->stage);
+    unit->operation.called_us = stage_now_us(actor->stage);
+    unit->operation.earliest_wall_ms = stage_wall_ms(actor->stage);
     buf_printf(&unit->operation.text, "c%zu on n%zu, db %u: ", actor->number, actor->node + 1, actor->db);
     add_briefly(&unit->operation.text, slice_skip(buf_slice(lines), start));
     return unit;
@@ -192,24 +140,52 @@ static void add_read(struct actor *actor, enum unit_kind kind, enum order_kind o
     add_unit(actor, &unit, lines, start);
 }
 
+/* Returns the collections that they may change. */
+static key_set draw_orders(struct actor *actor, struct unit *unit, struct buf *lines) {
+    struct stage *stage = actor->stage;
+    struct order_context context = {
+        .db = actor->db,
+        .in_transaction = unit->kind == UNIT_MULTI,
+        .freedom = stage->menu.has_receipts || stage_may_go_bare(stage) ? ERRAND_WRITES : ERRAND_READS,
+        .only_traceable = !stage_may_hide(stage),
+        .wall_ms = stage_wall_ms(stage)};
+    key_set changed = 0;
+    for (size_t i = 0; i < unit->order_count; i++) {
+        unit->orders[i] = order_draw(&stage->menu, &stage->dice, &context, lines);
+        if (unit->orders[i].errand.kind == ACTION_DEED) changed |= unit->orders[i].keys;
+    }
+    return changed;
+}
+
 static struct unit *add_drawn(struct actor *actor, bool multi, struct buf *lines) {
     struct stage *stage = actor->stage;
-    struct order_context context = {actor->db, multi, stage->hidden_count >= MOST_HIDDEN, wall_ms(stage)};
     struct unit unit = {.kind = multi ? UNIT_MULTI : UNIT_COMMAND,
                         .order_count = multi ? dice_between(&stage->dice, 1, MULTI_ORDERS) : 1};
-    size_t start = lines->len;
-    if (multi) buf_printf(lines, "MULTI\n");
-    for (size_t i = 0; i < unit.order_count; i++) {
-        unit.orders[i] = order_draw(&stage->menu, &stage->dice, &context, lines);
+    struct buf orders = {0};
+    key_set changed = draw_orders(actor, &unit, &orders);
+    if (changed != 0 && stage->menu.has_receipts && (multi || !stage_may_go_bare(stage))) {
+        unit.kind = UNIT_MULTI;
+        unit.receipt = stage_add_receipt(stage, actor->db, changed, &orders);
+        unit.orders[unit.order_count++].kind = ORDER_RECEIPT;
     }
-    if (multi) buf_printf(lines, "EXEC\n");
+    unit.bare = changed != 0 && unit.receipt.number == 0;
+    stage->bare_count += unit.bare;
+    size_t start = lines->len;
+    if (unit.kind == UNIT_MULTI) buf_printf(lines, "MULTI\n");
+    buf_add_slice(lines, buf_slice(&orders));
+    if (unit.kind == UNIT_MULTI) buf_printf(lines, "EXEC\n");
+    buf_free(&orders);
     return add_unit(actor, &unit, lines, start);
 }
 
 static void add_watch(struct actor *actor, struct buf *lines) {
     key_set keys = keys_draw(&actor->stage->dice, actor->stage->menu.keys[actor->db], 3);
     add_read(actor, UNIT_WATCH, ORDER_WATCH, keys, lines);
-    add_read(actor, UNIT_WATCHED_READ, ORDER_MGET, keys, lines);
+    key_set plain = keys & ~actor->stage->menu.collections;
+    if (plain != 0) add_read(actor, UNIT_WATCHED_READ, ORDER_MGET, plain, lines);
+    for (key_set rest = keys & ~plain; rest != 0; rest &= rest - 1) {
+        add_read(actor, UNIT_WATCHED_READ, ORDER_GET, rest & -rest, lines);
+    }
     actor->watching = true;
 }
 
@@ -271,7 +247,7 @@ bool actor_idle(const struct actor *actor) {
 
 void actor_tick(struct actor *actor) {
     struct stage *stage = actor->stage;
-    if (now_us(stage) < actor->act_at_us) return;
+    if (stage_now_us(stage) < actor->act_at_us) return;
     if (actor_idle(actor)) {
         act(actor);
         return;

@@ -2,22 +2,9 @@
 #pragma once
 
 #include "tests/sim/client.h"
-#include "tests/sim/orders.h"
-#include "tests/sim/workload.h"
+#include "tests/sim/stage.h"
 
 #define MULTI_ORDERS 4
-
-/* What all actors share. */
-struct stage {
-    struct cluster *cluster;
-    struct dice dice;
-    struct menu menu;
-    struct history history;
-    struct workload_totals totals;
-    bool resting, faults;
-    uint32_t hidden_count; /* Unknown operations in the history that the checker may have to search for. */
-    int64_t skew_ms;       /* The furthest that a node's wall clock has ever been from the clients'. */
-};
 
 struct habits {
     uint32_t most_units; /* In a pipeline. */
@@ -39,9 +26,10 @@ enum unit_kind {
 /* One command, or all from a MULTI to its EXEC. */
 struct unit {
     enum unit_kind kind;
-    bool watched;
+    bool watched, bare;
+    struct receipt receipt;
     size_t order_count, replies_due;
-    struct order orders[MULTI_ORDERS];
+    struct order orders[MULTI_ORDERS + 1]; /* And a receipt. */
     struct operation operation;
 };
 
@@ -59,8 +47,6 @@ struct actor {
     VEC(struct action) watched;
     uint64_t act_at_us; /* When it sends again, or gives up waiting. */
 };
-
-void stage_note_clocks(struct stage *stage);
 
 /* Sends or gives up, if it is time to. */
 void actor_tick(struct actor *actor);

@@ -2,7 +2,7 @@
  * it close to linear:
  *
  * S1. A read that fits is placed at once, with no alternative tried.
- * S2. No value comes twice, so none is replaced while an operation that saw it is still unplaced.
+ * S2. No string or counter comes twice, so none is replaced while an operation that saw it is still unplaced.
  * S3. An unknown operation whose token was seen did happen, and before that.
  * S4. An unknown operation that could only be noticed by its tokens, none of which was seen, is left out. If
  * it did happen, it has only changed counts and lengths, so those go unchecked for its keys.
@@ -25,6 +25,7 @@ struct entry {
     const struct operation *operation;
     const struct entry *follows;
     uint64_t latest_us;
+    uint64_t likely_us; /* Decides only which is tried first. */
     key_set keys, uncertain;
     bool writes, placed;
 };
@@ -36,6 +37,7 @@ struct visit {
 };
 
 struct search {
+    struct shelf *shelf;
     struct entry *entries;
     struct list unplaced;
     VEC(struct entry *) optional, path, deepest_path, candidates;
@@ -92,7 +94,7 @@ static bool may_start(const struct entry *entry, uint64_t horizon_us) {
     return entry->operation->called_us <= horizon_us && (entry->follows == NULL || entry->follows->placed);
 }
 
-/* Pushes the required entries that may come next, those that ended first in front. Returns the time after
+/* Pushes the required entries that may come next, the likeliest in front. Returns the time after
  * which nothing may have been called. */
 static uint64_t push_candidates(struct search *search) {
     size_t base = search->candidates.count;
@@ -103,7 +105,7 @@ static uint64_t push_candidates(struct search *search) {
         horizon_us = min_u64(horizon_us, entry->latest_us);
         if (!may_start(entry, horizon_us)) continue;
         struct entry **slot = VEC_PUSH(&search->candidates);
-        for (; slot > search->candidates.items + base && slot[-1]->latest_us > entry->latest_us; slot--) {
+        for (; slot > search->candidates.items + base && slot[-1]->likely_us > entry->likely_us; slot--) {
             *slot = slot[-1];
         }
         *slot = entry;
@@ -119,7 +121,7 @@ static bool explore_after(struct search *search, const struct model *model, stru
     *VEC_PUSH(&search->path) = entry;
     do {
         struct model next = *model;
-        found = model_apply(&next, entry->operation, entry->uncertain, &choices) &&
+        found = model_apply(&next, search->shelf, entry->operation, entry->uncertain, &choices) &&
                 !strands_a_reader(search, model, &next) && explore(search, &next);
     } while (!found && expiry_choices_next(&choices));
     search->path.count--;
@@ -157,10 +159,12 @@ static bool explore_optional(struct search *search, const struct model *model, k
     return false;
 }
 
-static bool is_fitting_read(const struct entry *entry, const struct model *model) {
+static bool is_fitting_read(const struct search *search, const struct entry *entry,
+                            const struct model *model) {
     if (entry->writes) return false;
     struct model next = *model;
-    return model_apply(&next, entry->operation, entry->uncertain, &(struct expiry_choices){0}) &&
+    return model_apply(&next, search->shelf, entry->operation, entry->uncertain,
+                       &(struct expiry_choices){0}) &&
            memcmp(&next, model, sizeof next) == 0;
 }
 
@@ -170,7 +174,7 @@ static bool explore_candidates(struct search *search, const struct model *model)
     size_t end = search->candidates.count;
     for (size_t i = base; i < end; i++) {
         struct entry *entry = search->candidates.items[i];
-        if (is_fitting_read(entry, model)) return explore_required(search, model, entry);
+        if (is_fitting_read(search, entry, model)) return explore_required(search, model, entry);
     }
     key_set wanted = 0;
     for (size_t i = base; i < end; i++) {
@@ -216,7 +220,7 @@ static uint64_t first_seen_us(const struct history *history, const struct operat
 static key_set written_keys(const struct operation *operation) {
     key_set keys = 0;
     for (size_t i = 0; i < operation->actions.count; i++) {
-        if (action_writes(&operation->actions.items[i])) keys |= 1U << operation->actions.items[i].key;
+        if (action_writes(&operation->actions.items[i])) keys |= action_keys(&operation->actions.items[i]);
     }
     return keys;
 }
@@ -251,9 +255,14 @@ static bool sort_entries(struct search *search, const struct history *history, s
         entry->operation = operation;
         entry->follows = operation->follows != NO_OPERATION ? &search->entries[operation->follows] : NULL;
         entry->keys = operation_keys(operation);
-        entry->writes = written_keys(operation) != 0;
+        entry->writes = written_keys(operation) != 0 && !operation->rolled_back;
         bool done = operation->outcome == OUTCOME_DONE;
         entry->latest_us = done ? operation->returned_us : first_seen_us(history, operation);
+        entry->likely_us = entry->latest_us;
+        if (operation->outcome == OUTCOME_CONFIRMED) {
+            entry->latest_us = min_u64(entry->latest_us, operation->returned_us);
+            entry->likely_us = operation->called_us;
+        }
         if (entry->latest_us != UINT64_MAX && operation->outcome == OUTCOME_REFUSED) {
             buf_printf(why, "a refused write was read at %.6f:\n", (double)entry->latest_us / 1e6);
             print_operation(why, operation);
@@ -325,6 +334,7 @@ static enum verdict decide(struct search *search, const struct history *history,
 
 enum verdict check_history(const struct history *history, struct model *end, struct buf *why) {
     struct search search = {.entries = mem_zalloc(history->operations.count * sizeof(struct entry)),
+                            .shelf = history->shelf,
                             .deepest = history->start};
     list_init(&search.unplaced);
     enum verdict verdict = decide(&search, history, why);

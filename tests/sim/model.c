@@ -13,10 +13,6 @@ bool expiry_choices_next(struct expiry_choices *choices) {
     return false;
 }
 
-static key_set action_keys(const struct action *action) {
-    return action->kind == ACTION_COUNT ? action->keys : 1U << action->key;
-}
-
 key_set operation_keys(const struct operation *operation) {
     key_set keys = 0;
     for (size_t i = 0; i < operation->actions.count; i++) keys |= action_keys(&operation->actions.items[i]);
@@ -41,7 +37,8 @@ static bool count_fits(const struct model *model, const struct action *action) {
     return action->fewest <= count && count <= action->most;
 }
 
-static bool act(struct model *model, const struct action *action, bool uncertain) {
+static bool act(struct model *model, struct shelf *shelf, struct model *saved, const struct action *action,
+                bool uncertain) {
     struct cell *cell = &model->cells[action->key];
     switch (action->kind) {
     case ACTION_READ:
@@ -52,6 +49,15 @@ static bool act(struct model *model, const struct action *action, bool uncertain
         return uncertain || cell->bytes == action->cell.bytes;
     case ACTION_COUNT:
         return uncertain || count_fits(model, action);
+    case ACTION_QUERY:
+    case ACTION_DEED:
+        return deed_apply(&action->deed, action->kind == ACTION_DEED, model, shelf);
+    case ACTION_SAVE:
+        saved[action->savepoint] = *model;
+        break;
+    case ACTION_RESTORE:
+        *model = saved[action->savepoint];
+        break;
     case ACTION_SET:
         *cell = action->cell;
         cell->value = value_with_token(0, action->cell.value);
@@ -73,15 +79,17 @@ static bool act(struct model *model, const struct action *action, bool uncertain
     return true;
 }
 
-bool model_apply(struct model *model, const struct operation *operation, key_set uncertain,
-                 struct expiry_choices *choices) {
+bool model_apply(struct model *model, struct shelf *shelf, const struct operation *operation,
+                 key_set uncertain, struct expiry_choices *choices) {
+    struct model before = *model, saved[MODEL_SAVEPOINTS];
     for (size_t i = 0; i < operation->actions.count; i++) {
         const struct action *action = &operation->actions.items[i];
         for (key_set rest = action_keys(action); rest != 0; rest &= rest - 1) {
             struct cell *cell = &model->cells[__builtin_ctz(rest)];
             if (expires(cell, operation, action, choices)) *cell = (struct cell){0};
         }
-        if (!act(model, action, (action_keys(action) & uncertain) != 0)) return false;
+        if (!act(model, shelf, saved, action, (action_keys(action) & uncertain) != 0)) return false;
     }
+    if (operation->rolled_back) *model = before;
     return true;
 }

@@ -15,7 +15,7 @@ bool expiry_choices_next(struct expiry_choices *choices);
 
 /* False if the operation cannot have seen what it saw; the model is then spoilt. Counts and lengths are not
  * checked for the `uncertain` keys. */
-bool model_apply(struct model *model, const struct operation *operation, key_set uncertain,
-                 struct expiry_choices *choices);
+bool model_apply(struct model *model, struct shelf *shelf, const struct operation *operation,
+                 key_set uncertain, struct expiry_choices *choices);
 
 key_set operation_keys(const struct operation *operation);

@@ -16,6 +16,8 @@ static uint32_t next_key(key_set keys, uint32_t from) {
 enum takes {
     TAKES_NO_KEY,
     TAKES_ANY,
+    TAKES_PLAIN,
+    TAKES_COLLECTIONS,
     TAKES_STRINGS,
     TAKES_COUNTERS,
 };
@@ -26,17 +28,18 @@ static const struct order_row {
     uint32_t most_keys, usual_weight;
     bool has_token, has_deadline;
 } rows[ORDER_KIND_COUNT] = {
-    [ORDER_GET] = {"GET", TAKES_ANY, 1, 200, false, false},
-    [ORDER_MGET] = {"MGET", TAKES_ANY, 6, 200, false, false},
+    [ORDER_GET] = {"GET", TAKES_PLAIN, 1, 200, false, false},
+    [ORDER_MGET] = {"MGET", TAKES_PLAIN, 6, 200, false, false},
     [ORDER_EXISTS] = {"EXISTS", TAKES_ANY, 3, 20, false, false},
     [ORDER_SET] = {"SET", TAKES_STRINGS, 1, 60, true, false},
     [ORDER_SWAP] = {"SET", TAKES_STRINGS, 1, 120, true, false},
     [ORDER_MSET] = {"MSET", TAKES_STRINGS, 4, 120, true, false},
     [ORDER_APPEND] = {"APPEND", TAKES_STRINGS, 1, 150, true, false},
+    [ORDER_ERRAND] = {"", TAKES_COLLECTIONS, 1, 1200, false, false},
     [ORDER_INCRBY] = {"INCRBY", TAKES_COUNTERS, 1, 60, false, false},
     [ORDER_SET_EXPIRING] = {"SET", TAKES_STRINGS, 1, 20, true, true},
     [ORDER_DEL] = {"DEL", TAKES_ANY, 3, 20, false, false},
-    [ORDER_GETDEL] = {"GETDEL", TAKES_ANY, 1, 10, false, false},
+    [ORDER_GETDEL] = {"GETDEL", TAKES_PLAIN, 1, 10, false, false},
     [ORDER_EXPIRE] = {"PEXPIREAT", TAKES_ANY, 1, 15, false, true},
     [ORDER_PERSIST] = {"PERSIST", TAKES_ANY, 1, 5, false, false},
     [ORDER_FLUSHDB] = {"FLUSHDB", TAKES_NO_KEY, 0, 3, false, false},
@@ -48,12 +51,21 @@ static const struct order_row {
     [ORDER_WATCH] = {"WATCH", TAKES_ANY, 3, 0, false, false},
 };
 
+static void draw_collections(struct menu *menu, struct dice *dice, key_set among) {
+    if (dice_one_in(dice, 4)) return;
+    EACH_KEY(key, among) menu->collections |= dice_one_in(dice, 3) ? 0 : 1U << key;
+    menu->counters &= ~menu->collections;
+    pantry_draw(&menu->pantry, dice, menu->collections);
+    menu->has_receipts = menu->collections != 0 && !dice_one_in(dice, 4);
+    if (menu->has_receipts) menu->weights[ORDER_FLUSHDB] = menu->weights[ORDER_FLUSHALL] = 0;
+}
+
 void menu_draw(struct menu *menu, struct dice *dice, bool with_flushall) {
     *menu = (struct menu){.key_count = dice_between(dice, 2, MODEL_KEYS),
                           .large_one_in = dice_one_in(dice, 3) ? 0 : dice_scale(dice, 4, 100),
                           .large_bytes = dice_scale(dice, 200, 12000)};
     for (size_t kind = 0; kind < ORDER_KIND_COUNT; kind++) {
-        bool left_out = kind > ORDER_APPEND && dice_one_in(dice, 3);
+        bool left_out = kind > ORDER_ERRAND && dice_one_in(dice, 3);
         menu->weights[kind] = left_out ? 0 : rows[kind].usual_weight * dice_between(dice, 1, 4);
     }
     if (!with_flushall) menu->weights[ORDER_FLUSHALL] = 0;
@@ -72,23 +84,14 @@ void menu_draw(struct menu *menu, struct dice *dice, bool with_flushall) {
                      dice_one_in(dice, tagged_one_in) ? "{t}" : "", 'a' + key, dice_between(dice, 0, 9));
         }
     }
-}
-
-key_set keys_draw(struct dice *dice, key_set among, uint32_t most) {
-    key_set keys = 0;
-    for (uint32_t count = dice_between(dice, 1, most); count > 0; count--) {
-        key_set rest = among;
-        for (uint64_t skip = dice_below(dice, (uint64_t)__builtin_popcount(among)); skip > 0; skip--) {
-            rest &= rest - 1;
-        }
-        keys |= rest & -rest;
-    }
-    return keys;
+    draw_collections(menu, dice, (menu->keys[0] | menu->keys[1]) & ~(1U | 1U << in_first_db));
 }
 
 static key_set keys_for(const struct menu *menu, enum order_kind kind, uint32_t db) {
     if (kind == ORDER_FLUSHALL) return menu->keys[0] | menu->keys[1];
-    if (rows[kind].takes == TAKES_STRINGS) return menu->keys[db] & ~menu->counters;
+    if (rows[kind].takes == TAKES_STRINGS) return menu->keys[db] & ~menu->counters & ~menu->collections;
+    if (rows[kind].takes == TAKES_PLAIN) return menu->keys[db] & ~menu->collections;
+    if (rows[kind].takes == TAKES_COLLECTIONS) return menu->keys[db] & menu->collections;
     return rows[kind].takes == TAKES_COUNTERS ? menu->keys[db] & menu->counters : menu->keys[db];
 }
 
@@ -97,7 +100,7 @@ static enum order_kind draw_kind(const struct menu *menu, struct dice *dice,
     enum order_kind chosen = ORDER_GET;
     uint32_t total = 0;
     for (enum order_kind kind = 0; kind < ORDER_KIND_COUNT; kind++) {
-        if (context->in_multi && kind >= ORDER_MSETNX) continue;
+        if (context->in_transaction && kind >= ORDER_MSETNX) continue;
         if (context->only_traceable && kind >= ORDER_INCRBY && kind <= ORDER_FLUSHALL) continue;
         if (keys_for(menu, kind, context->db) == 0) continue;
         total += menu->weights[kind];
@@ -116,12 +119,20 @@ static struct cell add_token(struct menu *menu, struct dice *dice, struct buf *l
     return cell_of_token((struct slice){line->data + start, line->len - start});
 }
 
+static struct order order_errand(const struct menu *menu, struct action errand, struct buf *line) {
+    errand_spell(&errand.deed, menu->names, line);
+    return (struct order){.kind = ORDER_ERRAND, .keys = errand.keys, .errand = errand};
+}
+
 struct order order_draw(struct menu *menu, struct dice *dice, const struct order_context *context,
                         struct buf *line) {
     static const char *const surveys[] = {"DBSIZE", "KEYS *", "SCAN 0"};
     struct order order = {.kind = draw_kind(menu, dice, context)};
     const struct order_row *row = &rows[order.kind];
     order.keys = keys_for(menu, order.kind, context->db);
+    if (order.kind == ORDER_ERRAND) {
+        return order_errand(menu, errand_draw(&menu->pantry, dice, order.keys, context->freedom), line);
+    }
     if (row->takes != TAKES_NO_KEY) order.keys = keys_draw(dice, order.keys, row->most_keys);
     buf_printf(line, "%s", order.kind == ORDER_SURVEY ? surveys[dice_below(dice, 3)] : row->verb);
     EACH_KEY(key, row->takes != TAKES_NO_KEY ? order.keys : 0) {
@@ -143,6 +154,9 @@ struct order order_draw(struct menu *menu, struct dice *dice, const struct order
 }
 
 struct order order_read(const struct menu *menu, enum order_kind kind, key_set keys, struct buf *line) {
+    if (kind == ORDER_GET && (keys & menu->collections) != 0) {
+        return order_errand(menu, errand_read_all(&menu->pantry, (uint32_t)__builtin_ctz(keys)), line);
+    }
     buf_printf(line, "%s", rows[kind].verb);
     EACH_KEY(key, keys) buf_printf(line, " %s", menu->names[key]);
     buf_printf(line, "\n");
@@ -188,7 +202,7 @@ static void read_values(struct reading *reading) {
             cell.value = strtoull(item.text.data, NULL, 10);
             reading->malformed |= cell.value == 0;
         } else if (!item.null) {
-            cell.value = history_see(reading->history, item.text, reading->operation->returned_us);
+            cell.value = history_see_within(reading->history, reading->operation, item.text);
         }
         add(reading, ACTION_READ, key, cell);
     }
@@ -197,7 +211,7 @@ static void read_values(struct reading *reading) {
 /* What the reply says of the state before the order. Returns an integer reply. */
 static int64_t read_reply(struct reading *reading) {
     const struct order *order = reading->order;
-    uint32_t key = (uint32_t)__builtin_ctz(order->keys);
+    uint32_t key = next_key(order->keys, 0);
     int64_t number = 0;
     switch (order->kind) {
     case ORDER_MGET:
@@ -228,6 +242,7 @@ static int64_t read_reply(struct reading *reading) {
     case ORDER_MSETNX:
         return take(reading, ':').number;
     case ORDER_SURVEY:
+        reading->malformed |= reading->reply->data[0] == '-';
         *reading->reply = (struct slice){0};
         break;
     default:
@@ -238,6 +253,11 @@ static int64_t read_reply(struct reading *reading) {
 
 bool order_interpret(const struct menu *menu, const struct order *order, struct slice *reply,
                      struct history *history, struct operation *operation) {
+    if (order->kind == ORDER_ERRAND) {
+        struct action *action = VEC_PUSH(&operation->actions);
+        *action = order->errand;
+        return reply == NULL || errand_read_reply(&action->deed, reply);
+    }
     struct reading reading = {menu, order, reply, history, operation, false};
     int64_t number = reply != NULL ? read_reply(&reading) : 1;
     switch (order->kind) {

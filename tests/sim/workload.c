@@ -2,19 +2,24 @@
 
 #include "tests/sim/actor.h"
 #include "tests/sim/checker.h"
+#include "tests/sim/teller.h"
 
 #define MOST_ACTORS 9
 #define MOST_STARING 3
+#define MOST_TELLERS 3
+#define RECEIPT_BYTES 40
 
 struct workload {
     struct stage stage;
-    size_t actor_count;
+    size_t actor_count, teller_count;
     struct actor actors[MOST_ACTORS];
+    struct teller tellers[MOST_TELLERS];
 };
 
 static void on_tick(void *ctx) {
     struct workload *workload = ctx;
     for (size_t i = 0; i < workload->actor_count; i++) actor_tick(&workload->actors[i]);
+    for (size_t i = 0; i < workload->teller_count; i++) teller_tick(&workload->tellers[i]);
 }
 
 static struct habits draw_habits(struct dice *dice) {
@@ -31,8 +36,14 @@ static struct habits draw_habits(struct dice *dice) {
 struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool with_flushall) {
     struct workload *workload = NEW(struct workload);
     workload->stage = (struct stage){.cluster = cluster, .dice = {dice_next(dice)}, .resting = true};
+    workload->stage.history.shelf = NEW(struct shelf);
     menu_draw(&workload->stage.menu, dice, with_flushall);
-    size_t working = dice_between(dice, 2, MOST_ACTORS - MOST_STARING);
+    workload->teller_count = dice_between(dice, 0, MOST_TELLERS);
+    for (size_t i = 0; i < workload->teller_count; i++) {
+        workload->tellers[i] = (struct teller){
+            .stage = &workload->stage, .number = i + 1, .think_ms = dice_scale(dice, 10, 100)};
+    }
+    size_t working = dice_between(dice, 2, MOST_ACTORS - MOST_STARING - (uint32_t)workload->teller_count);
     workload->actor_count = working + dice_between(dice, 0, MOST_STARING);
     for (size_t i = 0; i < workload->actor_count; i++) {
         workload->actors[i] =
@@ -46,13 +57,14 @@ struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool w
 
 static void leave_all(struct workload *workload) {
     for (size_t i = 0; i < workload->actor_count; i++) actor_leave(&workload->actors[i]);
+    for (size_t i = 0; i < workload->teller_count; i++) teller_leave(&workload->tellers[i]);
 }
 
 void workload_free(struct workload *workload) {
     struct io *io = workload->stage.cluster->client_io;
     io->watch_loop(io, &(struct io_loop_events){0}, NULL);
     leave_all(workload);
-    history_clear(&workload->stage.history);
+    stage_free(&workload->stage);
     free(workload);
 }
 
@@ -65,6 +77,9 @@ static bool all_idle(void *ctx) {
     const struct workload *workload = ctx;
     for (size_t i = 0; i < workload->actor_count; i++) {
         if (!actor_idle(&workload->actors[i])) return false;
+    }
+    for (size_t i = 0; i < workload->teller_count; i++) {
+        if (workload->tellers[i].open) return false;
     }
     return true;
 }
@@ -82,6 +97,7 @@ void workload_note_clocks(struct workload *workload) {
 bool workload_check(struct workload *workload) {
     struct stage *stage = &workload->stage;
     stage->faults = false;
+    stage_read_receipts(stage);
     size_t first_read = stage->history.operations.count;
     actor_read_all(&workload->actors[0]);
     workload_rest(workload);
@@ -96,7 +112,7 @@ bool workload_check(struct workload *workload) {
     }
     buf_free(&why);
     history_clear(&stage->history);
-    stage->hidden_count = 0;
+    stage->hidden_count = stage->bare_count = 0;
     return !cluster_failed(stage->cluster);
 }
 
@@ -107,5 +123,6 @@ struct workload_totals workload_totals(const struct workload *workload) {
 uint64_t workload_most_bytes(const struct workload *workload) {
     const struct menu *menu = &workload->stage.menu;
     /* A string is a few tokens long, and few tokens are large. */
-    return (uint64_t)menu->key_count * (500 + (menu->large_one_in != 0 ? 2 * menu->large_bytes : 0));
+    return (uint64_t)menu->key_count * (500 + (menu->large_one_in != 0 ? 2 * menu->large_bytes : 0)) +
+           pantry_most_bytes(&menu->pantry) + workload->stage.slots.count * menu->key_count * RECEIPT_BYTES;
 }
