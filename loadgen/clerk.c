@@ -31,7 +31,7 @@ static void proceed(struct clerk *clerk, uint64_t now_ns) {
 
 static void on_failure(struct channel *channel, const struct failure *failure) {
     struct clerk *clerk = clerk_of(channel);
-    if (clerk->sent == CLERK_PRELOAD && !failure->no_effect && clerk->ledger->keys != NULL) {
+    if (clerk->sent == CLERK_PRELOAD && !failure->no_effect && clerk->tally->keys != NULL) {
         /* That MSET may yet land in the middle of the run and spoil the check, so its keys are given up. */
         clerk->parts->first_key += channel->plan->keys;
         clerk->loaded = 0;
@@ -51,7 +51,7 @@ static void on_reply(struct channel *channel, const struct reply *reply, uint64_
     if (clerk->sent == CLERK_PRELOAD)
         clerk->loaded += clerk->loading;
     else
-        ledger_audit(clerk->ledger, reply, clerk->sent == CLERK_FINAL_AUDIT);
+        tally_audit(clerk->tally, reply, clerk->sent == CLERK_FINAL_AUDIT);
     if (clerk->sent == clerk->task && (clerk->task != CLERK_PRELOAD || clerk->loaded == channel->plan->keys))
         clerk->task = CLERK_NOTHING;
     clerk->sent = CLERK_NOTHING;
@@ -62,9 +62,9 @@ static void on_ready(struct channel *channel) {
     proceed(clerk_of(channel), clock_now_ns());
 }
 
-void clerk_open(struct clerk *clerk, struct io *io, struct request_parts *parts, struct ledger *ledger) {
+void clerk_open(struct clerk *clerk, struct io *io, struct request_parts *parts, struct tally *tally) {
     static const struct channel_events events = {on_ready, on_reply, on_failure};
-    *clerk = (struct clerk){.parts = parts, .ledger = ledger};
+    *clerk = (struct clerk){.parts = parts, .tally = tally};
     clerk->chooser = chooser_make(parts->plan->seed, 1, false);
     channel_open(&clerk->channel, io, parts->plan, 0, &events);
 }

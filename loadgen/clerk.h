@@ -2,7 +2,7 @@
 #pragma once
 
 #include "loadgen/channel.h"
-#include "loadgen/ledger.h"
+#include "loadgen/tally.h"
 
 enum clerk_task {
     CLERK_NOTHING,
@@ -14,7 +14,7 @@ enum clerk_task {
 struct clerk {
     struct channel channel;
     struct request_parts *parts;
-    struct ledger *ledger;
+    struct tally *tally;
     struct chooser chooser;
     enum clerk_task task; /* CLERK_NOTHING once it is done. */
     enum clerk_task sent; /* What the request in flight is for. */
@@ -23,7 +23,7 @@ struct clerk {
     struct failure failure; /* The latest since there was progress, if it has a kind. */
 };
 
-void clerk_open(struct clerk *clerk, struct io *io, struct request_parts *parts, struct ledger *ledger);
+void clerk_open(struct clerk *clerk, struct io *io, struct request_parts *parts, struct tally *tally);
 /* Replaces its task. It repeats what fails, on other nodes too. */
 void clerk_assign(struct clerk *clerk, enum clerk_task task, uint64_t now_ns);
 void clerk_tick(struct clerk *clerk, uint64_t now_ns);

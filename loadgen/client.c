@@ -13,7 +13,7 @@ static bool is_writing(const struct call *call) {
 static void succeed(struct client *client, struct call *call, uint64_t now_ns) {
     call->state = CALL_SETTLED;
     stats_succeed(&client->pool->stats, is_writing(call), call->began_ns, now_ns);
-    ledger_enter(&client->pool->ledger, &call->op, true);
+    tally_enter(&client->pool->tally, &call->op, true);
 }
 
 static void fail(struct client *client, struct call *call, const struct failure *failure) {
@@ -21,7 +21,7 @@ static void fail(struct client *client, struct call *call, const struct failure 
     client->any_failed = true;
     client->wrong_node |= failure->wrong_node;
     stats_fail(&client->pool->stats, failure);
-    if (!failure->no_effect) ledger_enter(&client->pool->ledger, &call->op, false);
+    if (!failure->no_effect) tally_enter(&client->pool->tally, &call->op, false);
 }
 
 /* False if no call had anything left to send. */

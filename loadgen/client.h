@@ -4,8 +4,8 @@
 #pragma once
 
 #include "loadgen/channel.h"
-#include "loadgen/ledger.h"
 #include "loadgen/stats.h"
+#include "loadgen/tally.h"
 
 /* What the clients of a run share. */
 struct client_pool {
@@ -13,7 +13,7 @@ struct client_pool {
     const struct plan *plan;
     struct request_parts parts;
     struct chooser chooser;
-    struct ledger ledger;
+    struct tally tally;
     struct stats stats;
     struct list idle; /* Clients that can take operations, by `idle_link`. */
     uint32_t connected, busy;

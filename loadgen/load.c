@@ -131,7 +131,7 @@ static void close_stats(struct load *load) {
 static void drain(struct load *load, uint64_t now_ns) {
     if (load->pool.busy > 0) return;
     close_stats(load);
-    if (load->pool.ledger.keys == NULL) {
+    if (load->pool.tally.keys == NULL) {
         end(load);
         return;
     }
@@ -180,9 +180,9 @@ struct load *load_open(struct io *io, const struct plan *plan, FILE *progress) {
     pool->plan = plan;
     pool->chooser = chooser_make(plan->seed, plan->keys, plan->zipfian);
     request_parts_init(&pool->parts, plan);
-    ledger_init(&pool->ledger, &pool->parts);
+    tally_init(&pool->tally, &pool->parts);
     list_init(&pool->idle);
-    if (plan->preload) clerk_open(&load->clerk, io, &pool->parts, &pool->ledger);
+    if (plan->preload) clerk_open(&load->clerk, io, &pool->parts, &pool->tally);
     load->clients = mem_alloc(plan->clients * sizeof *load->clients);
     for (uint32_t i = 0; i < plan->clients; i++) client_open(&load->clients[i], pool, i);
     io->watch_loop(io, &events, load);
@@ -204,24 +204,24 @@ void load_interrupt(struct load *load) {
     }
     if (load->phase < PHASE_MEASURING)
         err_fill(&load->err, ERR_IO, "interrupted before the measuring began");
-    else if (load->pool.ledger.keys != NULL)
+    else if (load->pool.tally.keys != NULL)
         err_fill(&load->err, ERR_IO, "interrupted before the final check");
     end(load);
 }
 
 bool load_results(const struct load *load, struct results *results) {
-    const struct ledger *ledger = &load->pool.ledger;
-    *results = (struct results){load->plan, &load->pool.stats, ledger->keys != NULL ? ledger : NULL};
+    const struct tally *tally = &load->pool.tally;
+    *results = (struct results){load->plan, &load->pool.stats, tally->keys != NULL ? tally : NULL};
     return load->pool.stats.samples.count > 0;
 }
 
 int load_verdict(const struct load *load, struct err *err) {
     const struct stats *stats = &load->pool.stats;
-    if (load->pool.ledger.fault.len > 0)
+    if (load->pool.tally.fault.len > 0)
         return err_set(err, ERR_CORRUPT,
                        "the check failed: %s. Either the store is at fault, or another client wrote these "
                        "keys: runs at the same time each need their own --prefix.",
-                       load->pool.ledger.fault.data);
+                       load->pool.tally.fault.data);
     if (load->err.code != ERR_NONE) return err_set(err, load->err.code, "%s", load->err.text);
     if (stats->all.count > 0) return 0;
     return err_set(err, ERR_IO, "no operation succeeded: %s",
@@ -232,7 +232,7 @@ void load_free(struct load *load) {
     for (uint32_t i = 0; i < load->plan->clients; i++) client_free(&load->clients[i]);
     free(load->clients);
     clerk_free(&load->clerk);
-    load_ledger_free(&load->pool.ledger);
+    tally_free(&load->pool.tally);
     stats_free(&load->pool.stats);
     request_parts_free(&load->pool.parts);
     free(load);

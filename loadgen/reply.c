@@ -7,7 +7,7 @@
 #define MAX_LINE_BYTES (64 * KIB)
 #define MAX_LENGTH (512 * (int64_t)MIB)
 
-bool load_reply_read_integer(struct slice text, int64_t *number) {
+bool reply_parse_decimal(struct slice text, int64_t *number) {
     bool negative = text.len > 0 && text.data[0] == '-';
     int64_t value = 0;
     for (size_t i = negative; i < text.len; i++) {
@@ -63,7 +63,7 @@ static enum reply_result read_value(struct slice *input, struct reply *reply, in
         reply->type = mark == '+' ? REPLY_STATUS : REPLY_ERROR;
         return REPLY_READ;
     }
-    if (!load_reply_read_integer(reply->text, &reply->number)) return REPLY_MALFORMED;
+    if (!reply_parse_decimal(reply->text, &reply->number)) return REPLY_MALFORMED;
     if (mark == ':') {
         reply->type = REPLY_INTEGER;
         return REPLY_READ;

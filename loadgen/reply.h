@@ -27,4 +27,4 @@ enum reply_result {
 /* Takes one reply off `*input`, which otherwise stays as it was. */
 enum reply_result reply_read(struct slice *input, struct reply *reply);
 /* Decimal, with perhaps a minus sign. */
-bool load_reply_read_integer(struct slice text, int64_t *number);
+bool reply_parse_decimal(struct slice text, int64_t *number);

@@ -1,13 +1,13 @@
 /* report.h: a run's results as text, as JSON and as a page. Each function appends to `out`. */
 #pragma once
 
-#include "loadgen/ledger.h"
 #include "loadgen/stats.h"
+#include "loadgen/tally.h"
 
 struct results {
     const struct plan *plan;
-    const struct stats *stats;   /* With a sample or more. */
-    const struct ledger *ledger; /* NULL for a workload with no check. */
+    const struct stats *stats; /* With a sample or more. */
+    const struct tally *tally; /* NULL for a workload with no check. */
 };
 
 void report_progress(const struct plan *plan, const struct stats_sample *sample, struct buf *out);

@@ -98,7 +98,7 @@ static void add_cards(const struct stats *stats, struct buf *out) {
 }
 
 static void add_check(const struct results *results, struct buf *out) {
-    const char *verdict = wording_verdict(results->ledger);
+    const char *verdict = wording_verdict(results->tally);
     struct buf detail = {0};
     wording_check(results, &detail);
     buf_printf(out, "<p class='check %s'><b>Check %s:</b> ", verdict, verdict);
@@ -143,7 +143,7 @@ void report_html(const struct results *results, struct buf *out) {
                results->plan->workload->name, style);
     add_heading(results, out);
     add_cards(stats, out);
-    if (results->ledger != NULL) add_check(results, out);
+    if (results->tally != NULL) add_check(results, out);
     plot_draw(&throughput_plot, stats, out);
     if (stats->all.count > 0) plot_draw(&latency_plot, stats, out);
     if (stats->errors > 0) plot_draw(&error_plot, stats, out);

@@ -56,17 +56,17 @@ static json_t *timeline(const struct stats *stats) {
 }
 
 static json_t *check(const struct results *results) {
-    const struct ledger *ledger = results->ledger;
-    if (ledger == NULL) return json_null();
+    const struct tally *tally = results->tally;
+    if (tally == NULL) return json_null();
     struct buf detail = {0};
     wording_check(results, &detail);
-    json_t *object = json_pack("{ssss}", "verdict", wording_verdict(ledger), "detail", detail.data);
+    json_t *object = json_pack("{ssss}", "verdict", wording_verdict(tally), "detail", detail.data);
     buf_free(&detail);
-    put(object, "total", ledger->audits > 0 ? json_integer(ledger->found_total) : json_null());
-    put(object, "expected_min", json_integer(ledger->total.low));
-    put(object, "expected_max", json_integer(ledger->total.high));
-    put_count(object, "audits", ledger->audits);
-    put_count(object, "unknown_outcomes", ledger->in_doubt);
+    put(object, "total", tally->audits > 0 ? json_integer(tally->found_total) : json_null());
+    put(object, "expected_min", json_integer(tally->total.low));
+    put(object, "expected_max", json_integer(tally->total.high));
+    put_count(object, "audits", tally->audits);
+    put_count(object, "unknown_outcomes", tally->in_doubt);
     return object;
 }
 

@@ -55,8 +55,8 @@ void report_text(const struct results *results, struct buf *out) {
     add_errors(stats, out);
     buf_printf(out, "Own CPU      %.0f%% of one core\n",
                100 * seconds_of(stats->cpu_ns) / seconds_of(stats->elapsed_ns));
-    if (results->ledger == NULL) return;
-    buf_printf(out, "Check        %s: ", wording_verdict(results->ledger));
+    if (results->tally == NULL) return;
+    buf_printf(out, "Check        %s: ", wording_verdict(results->tally));
     wording_check(results, out);
     buf_printf(out, "\n");
 }

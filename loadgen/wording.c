@@ -46,23 +46,23 @@ void wording_setup(const struct plan *plan, struct buf *out) {
     if (plan->workload->data == DATA_RECORDS) buf_printf(out, ", %u-byte values", plan->value_bytes);
 }
 
-const char *wording_verdict(const struct ledger *ledger) {
-    if (ledger->fault.len > 0) return "failed";
-    return ledger->closed ? "passed" : "incomplete";
+const char *wording_verdict(const struct tally *tally) {
+    if (tally->fault.len > 0) return "failed";
+    return tally->closed ? "passed" : "incomplete";
 }
 
 void wording_check(const struct results *results, struct buf *out) {
-    const struct ledger *ledger = results->ledger;
-    struct figure total = wording_count((double)ledger->found_total);
-    if (ledger->fault.len > 0)
-        buf_printf(out, "%s", ledger->fault.data);
-    else if (!ledger->closed)
+    const struct tally *tally = results->tally;
+    struct figure total = wording_count((double)tally->found_total);
+    if (tally->fault.len > 0)
+        buf_printf(out, "%s", tally->fault.data);
+    else if (!tally->closed)
         buf_printf(out, "the keys could not be read at the end");
     else if (results->plan->workload->data == DATA_COUNTER)
         buf_printf(out, "the counter is %s, which fits the replies", total.text);
     else
         buf_printf(out, "the total was %s in every audit (%s), and each balance fits the replies", total.text,
-                   wording_count((double)ledger->audits).text);
-    if (ledger->in_doubt > 0)
-        buf_printf(out, "; unknown outcomes allowed for: %s", wording_count((double)ledger->in_doubt).text);
+                   wording_count((double)tally->audits).text);
+    if (tally->in_doubt > 0)
+        buf_printf(out, "; unknown outcomes allowed for: %s", wording_count((double)tally->in_doubt).text);
 }

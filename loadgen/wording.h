@@ -29,6 +29,6 @@ struct figure wording_ms(uint64_t ns);
 /* The nodes, clients, keys and pace. */
 void wording_setup(const struct plan *plan, struct buf *out);
 /* "passed", "failed" or "incomplete". */
-const char *wording_verdict(const struct ledger *ledger);
+const char *wording_verdict(const struct tally *tally);
 /* What the check found. */
 void wording_check(const struct results *results, struct buf *out);
