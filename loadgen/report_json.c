@@ -8,11 +8,6 @@ static void put(json_t *object, const char *name, json_t *value) {
     json_object_set_new(object, name, value);
 }
 
-/* base/json.h has a json_string() of its own, which the linker would take for Jansson's. */
-static json_t *text_value(const char *text) {
-    return json_stringn(text, strlen(text));
-}
-
 static void put_count(json_t *object, const char *name, uint64_t count) {
     put(object, name, json_integer((json_int_t)count));
 }
@@ -72,13 +67,13 @@ static json_t *check(const struct results *results) {
 
 static void put_plan(json_t *object, const struct plan *plan) {
     json_t *nodes = json_array();
-    for (size_t i = 0; i < plan->node_count; i++) json_array_append_new(nodes, text_value(plan->nodes[i]));
-    put(object, "workload", text_value(plan->workload->name));
+    for (size_t i = 0; i < plan->node_count; i++) json_array_append_new(nodes, json_string(plan->nodes[i]));
+    put(object, "workload", json_string(plan->workload->name));
     put(object, "nodes", nodes);
     put_count(object, "clients", plan->clients);
     put_count(object, "pipeline", plan->pipeline);
     put_count(object, "keys", plan->keys);
-    put(object, "distribution", text_value(plan->zipfian ? "zipfian" : "uniform"));
+    put(object, "distribution", json_string(plan->zipfian ? "zipfian" : "uniform"));
     put_count(object, "value_size", plan->value_bytes);
     put_count(object, "rate", plan->rate);
     put_count(object, "wait", plan->wait_replicas);
