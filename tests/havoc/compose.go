@@ -44,12 +44,14 @@ func newContainerHosts(folder string) ([]host, error) {
 		if h.id, err = compose("ps", "-q", nodeName(node)); err != nil {
 			return nil, err
 		}
+		if h.id != "" {
+			if err := h.lock(); err != nil {
+				return nil, err
+			}
+		}
 		if h.id == "" || h.attach() != nil {
 			return nil, fmt.Errorf("%s is not running here. Start the cluster: docker-compose -f %s up -d",
 				nodeName(node), os.Getenv("COMPOSE_FILE"))
-		}
-		if err := h.lock(); err != nil {
-			return nil, err
 		}
 		hosts = append(hosts, h)
 	}

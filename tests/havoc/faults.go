@@ -186,9 +186,16 @@ func (r *round) crash(nodes []int) {
 	for _, node := range nodes {
 		r.signal(node, syscall.SIGSTOP)
 	}
-	for _, node := range nodes {
-		r.try(r.hosts[node].kill)
-	}
+	r.try(func() (err error) {
+		results := make(chan error)
+		for _, node := range nodes {
+			go func(h host) { results <- h.kill() }(r.hosts[node])
+		}
+		for range nodes {
+			err = firstError(err, <-results)
+		}
+		return err
+	})
 }
 
 // kill sometimes restarts at once, before the others have noticed.

@@ -37,8 +37,9 @@ func (j *judge) review(last bool) error {
 		defer reader.disconnect()
 		readers = append(readers, reader)
 	}
-	groups, fresh := j.run.groups.takeFinished(), 0
-	if fresh = len(groups); last {
+	groups := j.run.groups.takeFinished()
+	fresh := len(groups)
+	if last {
 		groups, j.kept = append(groups, j.kept...), nil
 	}
 	for i, g := range groups {

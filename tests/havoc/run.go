@@ -85,13 +85,13 @@ func (r *run) prepare() (err error) {
 	switch r.target {
 	case "redis":
 		r.hosts, err = newRedisHosts(r.nodes, r.folder)
+		r.store = &redisStore{hosts: r.hosts}
 	case "compose":
 		r.hosts, err = newContainerHosts(r.folder)
+		r.store = &redoubtStore{hosts: r.hosts}
 	default:
 		r.hosts, err = newRedoubtHosts(r.nodes, r.folder)
-	}
-	if r.store = (&redoubtStore{hosts: r.hosts}); r.target == "redis" {
-		r.store = &redisStore{hosts: r.hosts}
+		r.store = &redoubtStore{hosts: r.hosts}
 	}
 	r.record = newRecord(len(r.hosts))
 	r.groups = &groupPool{prefix: fmt.Sprintf("chaos:%x", time.Now().UnixNano()), random: rand.New(rand.NewSource(r.seed))}
