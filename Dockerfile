@@ -7,10 +7,9 @@ RUN apt-get -qq update && DEBIAN_FRONTEND=noninteractive apt-get -qq install --n
         libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev >/dev/null
 
 FROM tools AS build
-WORKDIR /src
-COPY . .
+COPY . /src
 # The tests stay outside, so that a change to one compiles nothing here.
-RUN mkdir tests && touch tests/CMakeLists.txt && \
+RUN cd /src && mkdir tests && touch tests/CMakeLists.txt && \
     cmake -S . -B /build -G Ninja -DCMAKE_BUILD_TYPE=Release -DCMAKE_C_FLAGS_RELEASE="-O2 -DNDEBUG" && \
     cmake --build /build -j "$(nproc)" --target redoubt && \
     deploy/image/gather /build/redoubt /image
