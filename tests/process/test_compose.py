@@ -1,4 +1,7 @@
-"""The image and the compose files, in Docker. The image is built from the sources, not from the binary.
+"""The image and the compose files, in Docker.
+
+The image gets the binary under test. With REDOUBT_TEST_DOCKERFILE=1, or without root, it is compiled in the
+Dockerfile instead, which takes minutes.
 
 Each test has a project and host ports of its own, so it disturbs no cluster that a user is running.
 """
@@ -14,7 +17,7 @@ from contextlib import suppress
 import pytest
 
 from harness.nodes import is_settled
-from harness.process import REPOSITORY
+from harness.process import BINARY, REPOSITORY
 from harness.resp import Client, Error
 from harness.waiting import wait_until
 
@@ -86,7 +89,8 @@ def image():
     script = REPOSITORY / "deploy" / "build-image"
     with script.open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        run(script, seconds=BUILD_SECONDS)
+        compiles = os.environ.get("REDOUBT_TEST_DOCKERFILE") or os.geteuid() != 0
+        run(script, *([] if compiles else ["--binary", BINARY]), seconds=BUILD_SECONDS)
 
 
 def test_three_nodes_keep_their_data_through_a_kill_swapped_addresses_and_down(site):
