@@ -8,11 +8,6 @@ static void put(json_t *object, const char *name, json_t *value) {
     json_object_set_new(object, name, value);
 }
 
-/* base/json.h has a json_string() of its own, which the linker would take for Jansson's. */
-static json_t *text_value(const char *text) {
-    return json_stringn(text, strlen(text));
-}
-
 static void put_count(json_t *object, const char *name, uint64_t count) {
     put(object, name, json_integer((json_int_t)count));
 }
@@ -56,29 +51,29 @@ static json_t *timeline(const struct stats *stats) {
 }
 
 static json_t *check(const struct results *results) {
-    const struct ledger *ledger = results->ledger;
-    if (ledger == NULL) return json_null();
+    const struct tally *tally = results->tally;
+    if (tally == NULL) return json_null();
     struct buf detail = {0};
     wording_check(results, &detail);
-    json_t *object = json_pack("{ssss}", "verdict", wording_verdict(ledger), "detail", detail.data);
+    json_t *object = json_pack("{ssss}", "verdict", wording_verdict(tally), "detail", detail.data);
     buf_free(&detail);
-    put(object, "total", ledger->audits > 0 ? json_integer(ledger->found_total) : json_null());
-    put(object, "expected_min", json_integer(ledger->total.low));
-    put(object, "expected_max", json_integer(ledger->total.high));
-    put_count(object, "audits", ledger->audits);
-    put_count(object, "unknown_outcomes", ledger->in_doubt);
+    put(object, "total", tally->audits > 0 ? json_integer(tally->found_total) : json_null());
+    put(object, "expected_min", json_integer(tally->total.low));
+    put(object, "expected_max", json_integer(tally->total.high));
+    put_count(object, "audits", tally->audits);
+    put_count(object, "unknown_outcomes", tally->in_doubt);
     return object;
 }
 
 static void put_plan(json_t *object, const struct plan *plan) {
     json_t *nodes = json_array();
-    for (size_t i = 0; i < plan->node_count; i++) json_array_append_new(nodes, text_value(plan->nodes[i]));
-    put(object, "workload", text_value(plan->workload->name));
+    for (size_t i = 0; i < plan->node_count; i++) json_array_append_new(nodes, json_string(plan->nodes[i]));
+    put(object, "workload", json_string(plan->workload->name));
     put(object, "nodes", nodes);
     put_count(object, "clients", plan->clients);
     put_count(object, "pipeline", plan->pipeline);
     put_count(object, "keys", plan->keys);
-    put(object, "distribution", text_value(plan->zipfian ? "zipfian" : "uniform"));
+    put(object, "distribution", json_string(plan->zipfian ? "zipfian" : "uniform"));
     put_count(object, "value_size", plan->value_bytes);
     put_count(object, "rate", plan->rate);
     put_count(object, "wait", plan->wait_replicas);
