@@ -140,9 +140,38 @@ static void detach(struct ranking *ranking, struct ranking_node *node) {
     rebalance_path(&path);
 }
 
-struct ranking *ranking_new(const struct hash_secret *secret) {
+/* Makes the tree from items that are numbered in rank order: the middle of each range is its root. */
+static void link_all(struct ranking *ranking) {
+    struct range {
+        struct ranking_node **link;
+        size_t first, count;
+    } pending[MOST_DEPTH] = {{&ranking->root, 0, ranking->table.count}};
+    for (size_t depth = 1; depth > 0;) {
+        struct range range = pending[--depth];
+        *range.link = NULL;
+        if (range.count == 0) continue;
+        size_t lower = range.count / 2;
+        struct ranking_node *node = node_of(hashtable_at(&ranking->table, range.first + lower));
+        node->size = (uint32_t)range.count;
+        *range.link = node;
+        pending[depth++] =
+            (struct range){&node->child[HIGHER], range.first + lower + 1, range.count - lower - 1};
+        pending[depth++] = (struct range){&node->child[LOWER], range.first, lower};
+    }
+}
+
+struct ranking *ranking_new(struct slice encoded, const struct hash_secret *secret) {
     struct ranking *ranking = NEW(struct ranking);
     hashtable_init(&ranking->table, secret);
+    struct zset_member member;
+    for (size_t count = 1; zset_unpack(&encoded, &member); count++) {
+        node_of(hashtable_put(&ranking->table, member.name, (struct slice){NULL, NODE_BYTES}))->score =
+            member.score;
+        if (ranking->table.count == count) continue;
+        ranking_dismantle(ranking, SIZE_MAX);
+        return NULL;
+    }
+    link_all(ranking);
     return ranking;
 }
 

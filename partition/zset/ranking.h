@@ -13,7 +13,8 @@ struct ranking {
     struct ranking_node *root;
 };
 
-struct ranking *ranking_new(const struct hash_secret *secret);
+/* From encoded members in rank order, in O(n). NULL if a name comes twice. */
+struct ranking *ranking_new(struct slice encoded, const struct hash_secret *secret);
 /* Frees up to `budget` members and returns how many. Fewer than `budget` says that `ranking` is freed too. */
 size_t ranking_dismantle(struct ranking *ranking, size_t budget);
 

@@ -15,12 +15,6 @@ static struct slice encode(const struct entry *entry, struct buf *scratch) {
     return buf_slice(scratch);
 }
 
-static struct ranking *ranking_of(struct slice encoded, const struct hash_secret *secret) {
-    struct ranking *large = ranking_new(secret);
-    for (struct zset_member member; zset_unpack(&encoded, &member);) ranking_put(large, member);
-    return large;
-}
-
 static bool is_ascending(struct slice encoded) {
     struct zset_member previous;
     if (!zset_unpack(&encoded, &previous)) return true;
@@ -56,12 +50,8 @@ static struct entry *decode(struct slice name, const struct value *encoded,
     if (can_be_small(encoded->bytes)) {
         return small_repeats_a_name(encoded->bytes) ? NULL : entry_new(name, encoded);
     }
-    struct ranking *large = ranking_of(encoded->bytes, secret);
-    if (2 * large->table.count == packed_count(encoded->bytes)) {
-        return collection_new_large(name, encoded, large);
-    }
-    ranking_dismantle(large, SIZE_MAX);
-    return NULL;
+    struct ranking *large = ranking_new(encoded->bytes, secret);
+    return large == NULL ? NULL : collection_new_large(name, encoded, large);
 }
 
 static size_t weight(struct slice bytes) {
@@ -163,7 +153,7 @@ static struct entry *put(struct entry *entry, struct zset_member member, const s
             packed_count(entry_bytes(entry)) / 2 < ZSET_SMALL_MEMBERS) {
             return insert_small(entry, member);
         }
-        large = ranking_of(entry_bytes(entry), secret);
+        large = ranking_new(entry_bytes(entry), secret);
         entry = collection_set_large(entry, large);
     }
     ranking_put(large, member);

@@ -95,12 +95,14 @@ static const char *parse_options(size_t argc, const struct slice *argv, struct r
 static const char *parse_request(const struct call *call, struct request *request) {
     const struct form *form = forms;
     while (form < forms + COUNT_OF(forms) - 1 && !arg_is(call->argv[0], form->name)) form++;
+    *request = (struct request){.form = form};
     size_t first_key = form->output == OUTPUT_STORE ? 3 : 2;
     int64_t count = 0;
     if (!arg_int64(call->argv[first_key - 1], &count)) return ERROR_NOT_INTEGER;
     if (count < 1) return form->error_without_keys;
     if ((uint64_t)count > call->argc - first_key) return ERROR_SYNTAX;
-    *request = (struct request){.form = form, .keys = call->argv + first_key, .count = (size_t)count};
+    request->keys = call->argv + first_key;
+    request->count = (size_t)count;
     request->inputs = mem_alloc(request->count * sizeof *request->inputs);
     for (size_t i = 0; i < request->count; i++) request->inputs[i] = (struct input){.factor = 1};
     size_t first_option = first_key + request->count;
