@@ -1,5 +1,6 @@
 /* The simulator's checker must accept what may happen, and reject what may not. */
 #include "tests/sim/checker.h"
+#include "tests/sim/errands.h"
 
 #include <criterion/criterion.h>
 
@@ -58,7 +59,7 @@ static bool accepts(struct history *history) {
     cr_assert_neq(verdict, VERDICT_UNDECIDED);
     cr_assert_eq(why.len > 0, verdict == VERDICT_VIOLATED);
     buf_free(&why);
-    history_clear(history);
+    history_free(history);
     return verdict == VERDICT_SERIALIZABLE;
 }
 
@@ -172,4 +173,56 @@ Test(checker, an_expired_key_that_comes_back_is_rejected) {
     DONE(&h, 3, 4, nil(0))->latest_wall_ms = 50;
     DONE(&h, 5, 6, saw(&h, 6, 0, "a;"));
     cr_assert_not(accepts(&h));
+}
+
+/* On key 0. A reply of NULL is a lost one. */
+static struct action deed(enum deed_kind kind, uint32_t member, const char *reply) {
+    struct action action = {kind == DEED_LRANGE_ALL ? ACTION_QUERY : ACTION_DEED,
+                            .deed = {kind, .member = member, .member_count = 1, .long_every = UINT32_MAX}};
+    struct slice rest = slice_of(reply != NULL ? reply : "");
+    if (reply != NULL) cr_assert(errand_read_reply(&action.deed, &rest));
+    return action;
+}
+
+#define LIST_1 "*1\r\n$6\r\n100001\r\n"
+#define LIST_1_2 "*2\r\n$6\r\n100001\r\n$6\r\n100002\r\n"
+#define LIST_2_1 "*2\r\n$6\r\n100002\r\n$6\r\n100001\r\n"
+
+Test(checker, a_list_must_be_in_the_order_that_its_pushes_were_told) {
+    for (int right = 0; right < 2; right++) {
+        struct history h = {.shelf = NEW(struct shelf)};
+        DONE(&h, 1, 5, deed(DEED_RPUSH, 1, ":2\r\n"));
+        DONE(&h, 2, 6, deed(DEED_RPUSH, 2, ":1\r\n"));
+        DONE(&h, 7, 8, deed(DEED_LRANGE_ALL, 0, right ? LIST_2_1 : LIST_1_2));
+        cr_assert_eq(accepts(&h), right);
+    }
+}
+
+Test(checker, a_push_must_appear_if_its_receipt_does) {
+    for (int present = 0; present < 2; present++) {
+        struct history h = {.shelf = NEW(struct shelf)};
+        OP(&h, OUTCOME_CONFIRMED, 1, 5, deed(DEED_RPUSH, 1, NULL));
+        DONE(&h, 7, 8, deed(DEED_LRANGE_ALL, 0, present ? LIST_1 : "*0\r\n"));
+        cr_assert_eq(accepts(&h), present);
+    }
+}
+
+Test(checker, a_write_that_outlives_the_rollback_to_its_savepoint_is_rejected) {
+    for (int undone = 0; undone < 2; undone++) {
+        struct history h = {0};
+        DONE(&h, 1, 2, set(0, "a;"), {.kind = ACTION_SAVE}, append(0, "b;"), {.kind = ACTION_RESTORE});
+        DONE(&h, 3, 4, saw(&h, 4, 0, undone ? "a;" : "a;b;"));
+        cr_assert_eq(accepts(&h), undone);
+    }
+}
+
+Test(checker, a_transaction_that_was_rolled_back_must_have_seen_one_instant) {
+    for (int whole = 0; whole < 2; whole++) {
+        struct history h = {0};
+        DONE(&h, 1, 9, set(0, "a;"), set(1, "b;"));
+        DONE(&h, 2, 8, saw(&h, 8, 0, "a;"), whole ? saw(&h, 8, 1, "b;") : nil(1), set(2, "c;"))->rolled_back =
+            true;
+        DONE(&h, 10, 11, nil(2));
+        cr_assert_eq(accepts(&h), whole);
+    }
 }

@@ -224,6 +224,15 @@ Test(commit, t7_exec_fails_if_the_watched_key_came_and_went) {
     rig_finish(rig);
 }
 
+Test(commit, t7_exec_fails_if_the_watched_key_was_flushed_twice_in_one_transaction) {
+    struct rig *rig = rig_new(3, 1);
+    const char *key = rig->keys[2][0];
+    EXPECT(rig, ASK(rig, 0, "SET %s 1\nWATCH %s", key, key), "OK");
+    EXPECT(rig, ASK(rig, 1, "MULTI\nFLUSHDB\nFLUSHALL\nEXEC"), "[OK, OK]");
+    EXPECT(rig, ASK(rig, 0, "MULTI\nSET %s 2\nEXEC", key), "nil");
+    rig_finish(rig);
+}
+
 Test(commit, t7_exec_fails_if_the_watched_key_expired) {
     struct rig *rig = rig_new(3, 1);
     EXPECT(rig, ASK(rig, 0, "SET %s 1 PX 100\nWATCH %s", rig->keys[1][0], rig->keys[1][0]), "OK");

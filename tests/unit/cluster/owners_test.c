@@ -134,6 +134,22 @@ Test(owners, m3_a_participant_that_voted_gets_its_key_back_when_the_front_dies) 
     rig_finish(bank.rig);
 }
 
+Test(owners, m3_a_participant_rolls_back_when_its_front_is_silent_though_not_fenced) {
+    struct cluster_options options = cluster_small_options(1, 3);
+    options.tuning.lease_ms = 20000;
+    options.tuning.idle_transaction_ms = 200;
+    struct rig *rig = rig_with(&options);
+    const char *key = rig->keys[rig->third][0];
+    EXPECT(rig, ASK(rig, rig->second, "SET %s old\nBEGIN\nSET %s new", key, key), "OK");
+    machine_pause(rig_machine(rig, rig->second), true);
+    EXPECT(rig, rig_insist(rig, rig->leader, "GET %s", key), "old");
+    EXPECT_REACHED(rig, "a participant rolls back because its front is silent");
+    machine_pause(rig_machine(rig, rig->second), false);
+    EXPECT_START(rig, ASK(rig, rig->second, "COMMIT"), "-ABORTED");
+    EXPECT(rig, ASK(rig, rig->second, "GET %s", key), "old");
+    rig_finish(rig);
+}
+
 Test(owners, m4_an_abort_holds_after_the_ledger_has_forgotten_it) {
     struct bank bank = bank_with_half_a_transfer();
     lose_front(&bank);
@@ -185,6 +201,26 @@ Test(owners, m6_a_front_that_skips_the_outcome_by_a_snapshot_does_not_guess) {
     }
 }
 
+Test(owners, m6_a_live_front_that_skips_the_outcome_by_a_snapshot_says_so_and_does_not_try_again) {
+    struct bank bank = bank_new(1);
+    struct rig *rig = bank.rig;
+    struct machine *front = rig_machine(rig, node_as(&bank, ROLE_FRONT));
+    struct machine *payee = rig_machine(rig, node_as(&bank, ROLE_PAYEE));
+    machine_pause(payee, true);
+    struct client *client = start_transfer(&bank);
+    cluster_run(rig->cluster, 10);
+    machine_pause(front, true);
+    network_reset(front, rig_machine(rig, rig->leader));
+    machine_pause(payee, false);
+    for (int i = 0; i < 30; i++) ASK(rig, rig->leader, "INCR %s", rig->keys[rig->leader][0]);
+    for (size_t i = 0; i < 5; i++) network_reset(front, rig_machine(rig, i));
+    machine_pause(front, false);
+    EXPECT_START(rig, transfer_reply(client), "-ERR outcome unknown");
+    EXPECT(rig, balances(&bank), AFTER);
+    EXPECT_REACHED(rig, "a live node skips entries by a snapshot");
+    rig_finish(rig);
+}
+
 Test(owners, m6_a_participant_that_skips_the_outcome_by_a_snapshot_still_learns_it) {
     struct bank bank = bank_with_half_a_transfer();
     struct rig *rig = bank.rig;
@@ -197,7 +233,7 @@ Test(owners, m6_a_participant_that_skips_the_outcome_by_a_snapshot_still_learns_
     machine_pause(payer, false);
     EXPECT(rig, transfer_reply(rig_client(rig, node_as(&bank, ROLE_FRONT))), AFTER);
     EXPECT(rig, balances(&bank), AFTER);
-    cr_assert_gt(world_reached(rig->world, "a participant learns an outcome from a snapshot"), 0);
+    EXPECT_REACHED(rig, "a participant learns an outcome from a snapshot");
     rig_finish(rig);
 }
 

@@ -46,7 +46,9 @@ __attribute__((format(printf, 3, 4))) const char *rig_insist(struct rig *rig, si
 #define ASK(rig, node, ...) client_ask(rig_client(rig, node), __VA_ARGS__)
 
 bool starts_with(const char *text, const char *start);
-/* Both show the trace when they fail. */
+/* These show the trace when they fail. */
 void rig_expect(struct rig *rig, const char *reply, const char *wanted, bool whole, int line);
 #define EXPECT(rig, reply, wanted) rig_expect(rig, reply, wanted, true, __LINE__)
 #define EXPECT_START(rig, reply, wanted) rig_expect(rig, reply, wanted, false, __LINE__)
+#define EXPECT_REACHED(rig, mark)                                                                            \
+    rig_expect(rig, world_reached((rig)->world, mark) > 0 ? (mark) : "never reached", mark, true, __LINE__)
