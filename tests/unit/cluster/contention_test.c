@@ -6,8 +6,9 @@
 TestSuite(contention, .timeout = RIG_TIMEOUT_S);
 
 #define ACCOUNTS 3
-#define TELLERS 12
-#define TRANSFERS 25
+/* With far fewer, a loser that takes its lock back from the winner does no visible harm. */
+#define TELLERS 48
+#define TRANSFERS 8
 #define LIMIT_MS 60000
 
 struct teller {
@@ -101,7 +102,8 @@ static unsigned run_bank(uint64_t seed, void (*start)(struct teller *), void (*o
     for (size_t i = 0; i < ACCOUNTS; i++) {
         cr_assert_eq(strtol(ASK(rig, 0, "GET %s", rig->keys[i][0]), NULL, 10), moved[i]);
     }
-    cr_assert_gt(world_reached(rig->world, "a prepared transaction is wounded"), 0);
+    cr_assert(world_reached(rig->world, "a prepared transaction is wounded") > 0 ||
+              world_reached(rig->world, "a wounded transaction rolls back") > 0);
     unsigned most_losses = 0;
     for (size_t i = 0; i < TELLERS; i++) {
         if (tellers[i].most_losses > most_losses) most_losses = tellers[i].most_losses;

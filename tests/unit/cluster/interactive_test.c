@@ -269,6 +269,15 @@ SCENARIO(a_key_that_a_transaction_has_seen_does_not_expire_under_it) {
     EXPECT_STORED("[100, nil]");
 }
 
+SCENARIO(a_deadline_that_is_rolled_back_deletes_nothing_even_under_a_segment_lock) {
+    SAY(older, "OK", "BEGIN\nDBSIZE\nSET %s brief PX 10", y);
+    cluster_run(rig->cluster, 200);
+    SAY(older, "brief", "GET %s", y);
+    SAY(older, "OK", "ROLLBACK");
+    rig_black_out(rig);
+    EXPECT_STORED("[100, 100]");
+}
+
 static void checkpoint_during_transfer(void) {
     begin_transfer(older);
     client_send(younger, "REDOUBT CHECKPOINT");
