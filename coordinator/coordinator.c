@@ -5,6 +5,7 @@
 #include "coordinator/gossip.h"
 #include "coordinator/ledger/apply.h"
 #include "coordinator/ledger/snapshot.h"
+#include "coordinator/patience.h"
 #include "replication/donor.h"
 #include "replication/replica.h"
 
@@ -15,6 +16,7 @@
 
 struct coordinator {
     struct site site;
+    struct patience patience;
     step_run_fn *run_step;
     struct channels *channels;
     struct front *front;
@@ -70,6 +72,7 @@ struct coordinator *coordinator_new(const struct site *site, step_run_fn *run_st
     static const struct channels_events events = {on_packet, on_channel_closed};
     struct coordinator *coordinator = NEW(struct coordinator);
     coordinator->site = *site;
+    coordinator->site.patience = &coordinator->patience;
     coordinator->run_step = run_step;
     coordinator->channels = channels_new(&coordinator->site, &events, coordinator);
     coordinator->front = front_new(&coordinator->site, coordinator->channels);
@@ -261,6 +264,8 @@ int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t
         return leader_receive(coordinator->leader, from, body, err);
     case MESSAGE_CHANNEL:
         return channels_receive(coordinator->channels, from, body, err);
+    case MESSAGE_PATIENCE:
+        return patience_receive(&coordinator->site, body, err);
     case MESSAGE_GOSSIP:
         return gossip_receive(coordinator->gossip, from, body, err);
     default:

@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "coordinator/ledger/report.h"
+#include "coordinator/patience.h"
 #include "coordinator/voters.h"
 
 #include <inttypes.h>
@@ -198,7 +199,7 @@ void leader_tick(struct leader *leader) {
     if (!leading || now_ms > leader->last_tick_ms + GRACE_MS) leader->grace_until_ms = now_ms + GRACE_MS;
     leader->last_tick_ms = now_ms;
     if (!leading || site_lone(site)) return;
-    if (now_ms >= leader->grace_until_ms) fence_the_silent(leader, now_ms);
+    if (now_ms >= max_u64(leader->grace_until_ms, site->patience->until_ms)) fence_the_silent(leader, now_ms);
     if (now_ms < leader->next_review_ms) return;
     leader->next_review_ms = now_ms + 5 * IO_TICK_MS;
     voters_review(site);

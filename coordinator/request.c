@@ -45,6 +45,7 @@ void reply_encode(struct buf *out, const struct reply *reply) {
     pack_uint(out, reply->number);
     pack_uint(out, reply->status);
     pack_uint(out, reply->csn);
+    pack_uint(out, reply->coming_bytes);
     pack_bytes(out, reply->body);
 }
 
@@ -52,6 +53,7 @@ struct reply reply_decode(struct unpacker *in) {
     struct reply reply = {.number = unpack_uint(in)};
     reply.status = unpack_below(in, REPLY_STATUS_COUNT);
     reply.csn = unpack_uint(in);
+    reply.coming_bytes = unpack_below(in, UINT32_MAX);
     reply.body = unpack_bytes(in);
     return reply;
 }

@@ -5,6 +5,8 @@
 #include "coordinator/tuning.h"
 #include "replication/global_log.h"
 
+struct patience;
+
 struct site {
     struct io *io;
     const struct tuning *tuning;
@@ -13,6 +15,8 @@ struct site {
     const char *name;
     size_t peer_count;
     const char *peer_names[LIMIT_MEMBERS]; /* The other nodes', as configured. */
+
+    struct patience *patience;
 
     /* NULL until the node belongs to a store. */
     struct ledger *ledger;

@@ -12,7 +12,7 @@ build_packages=(
 test_packages=(
     "${build_packages[@]}"
     libcriterion-dev clang libclang-rt-dev clang-format clang-tidy shellcheck redis-server procps
-    flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis
+    flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis nodejs node-redis
 )
 
 # Installs those of the named packages that are missing, as root or through sudo.

@@ -13,6 +13,7 @@ enum message_kind {
     MESSAGE_PROPOSAL = 16, /* Reports, admissions and joins, to the leader. */
     MESSAGE_CHANNEL = 17,  /* Requests and replies between a front and an owner. */
     MESSAGE_GOSSIP = 18,
+    MESSAGE_PATIENCE = 19,
 
     MESSAGE_FOUNDING = 32,
 };

@@ -8,7 +8,6 @@
 #define ATTEMPT_MIN_MS 150
 /* An owner gives up this long before the front, so that its refusal arrives in time. */
 #define REFUSAL_LEAD_MS 250
-#define BYTES_PER_EXTRA_MS (8 * KIB)
 
 void txn_set_age(struct txn *txn) {
     struct front *front = txn->front;
@@ -19,7 +18,7 @@ void txn_set_age(struct txn *txn) {
 void txn_set_deadline(struct txn *txn) {
     txn->deadline_ms = site_now_ms(txn->front->site) + TXN_TIMEOUT_MS;
     txn->backoff_ms = 0;
-    txn->size_allowed_for = false;
+    txn->extra_ms = 0;
 }
 
 void txn_enter(struct txn *txn, enum txn_state state) {
@@ -102,6 +101,14 @@ static size_t planned_bytes(const struct txn *txn) {
     return bytes;
 }
 
+/* Only once for the same bytes, so that attempts do not go on for ever. */
+static void allow_for_size(struct txn *txn, size_t bytes) {
+    uint64_t extra_ms = max_u64(bytes / BULK_BYTES_PER_MS, txn->extra_ms);
+    txn->deadline_ms += extra_ms - txn->extra_ms;
+    txn->extra_ms = extra_ms;
+    patience_ask(txn->front->site, bytes);
+}
+
 void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     static const enum txn_state states[END_KINDS] = {
         [END_NONE] = TXN_WORKING, [END_COMMIT] = TXN_COMMITTING, [END_PREPARE] = TXN_VOTING};
@@ -109,12 +116,8 @@ void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     uint64_t now_ms = site_now_ms(front->site), bytes = planned_bytes(txn);
     txn->sent_bytes += bytes;
     /* A COMMIT has no steps of its own, but makes durable what all the statements wrote. */
-    uint64_t extra_ms =
-        (txn->interaction == INTERACTION_COMMITTING ? min_u64(txn->sent_bytes, LIMIT_TRANSACTION_BYTES)
-                                                    : bytes) /
-        BYTES_PER_EXTRA_MS;
-    if (!txn->size_allowed_for) txn->deadline_ms += extra_ms;
-    txn->size_allowed_for |= extra_ms > 0;
+    if (txn->interaction == INTERACTION_COMMITTING) bytes = min_u64(txn->sent_bytes, LIMIT_TRANSACTION_BYTES);
+    allow_for_size(txn, bytes + txn->result_bytes.len);
 
     size_t with_steps = 0;
     for (size_t i = 0; i < txn->part_count; i++) with_steps += txn->parts.items[i].steps.len > 0;
@@ -160,6 +163,7 @@ static enum request_end end_of_round(const struct txn *txn) {
 }
 
 void attempt_continue(struct txn *txn) {
+    if (txn->result_bytes.len >= BULK_BYTES) allow_for_size(txn, txn->result_bytes.len);
     if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
     while (!txn->planned_all && planned_bytes(txn) == 0 && txn->unroutable == NULL) {
         txn->planned_all = txn->program.plan(txn->ctx, txn, txn->round++);

@@ -51,6 +51,7 @@ static void tell_program(struct front *front, struct txn *txn) {
     }
     txn_enter(txn, TXN_IDLE);
     if (txn_in_statements(txn)) interactive_pause(txn);
+    patience_ask(front->site, txn->result_bytes.len);
     front->finishing = txn;
     txn->program.finish(txn->ctx, txn, outcome, outcome == TXN_COMMITTED ? NULL : why);
     if (front->finishing != NULL) buf_clear(&txn->result_bytes);

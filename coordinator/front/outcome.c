@@ -84,7 +84,8 @@ int front_reply(struct front *front, incarnation_id owner, const struct reply *r
     struct part *part = txn != NULL ? part_at(txn, owner) : NULL;
     if (part == NULL) return 0;
     if (reply->status == REPLY_BUSY) {
-        txn->deadline_ms = max_u64(txn->deadline_ms, site_now_ms(front->site) + TIMEOUT_AFTER_PROGRESS_MS);
+        txn->deadline_ms = max_u64(txn->deadline_ms, site_now_ms(front->site) + TIMEOUT_AFTER_PROGRESS_MS +
+                                                         reply->coming_bytes / BULK_BYTES_PER_MS);
         return 0;
     }
     if (reply->status != REPLY_DONE) {

@@ -7,6 +7,7 @@
 
 #include "base/check.h"
 #include "coordinator/front/front.h"
+#include "coordinator/patience.h"
 #include "partition/segment.h"
 
 #define TXN_WHY_BYTES 160
@@ -62,7 +63,7 @@ struct txn {
     size_t result_limit_bytes;
     struct age age;
     uint64_t deadline_ms, retry_ms, backoff_ms;
-    bool size_allowed_for;
+    uint64_t extra_ms; /* Added to the deadline for its size. */
     enum txn_outcome outcome;
     char why[TXN_WHY_BYTES]; /* Of the latest failure. */
 

@@ -166,6 +166,11 @@ static void send_reply(struct owner *owner, const struct visit *visit, struct re
 
 void visit_answer(struct owner *owner, struct visit *visit, uint64_t csn) {
     if (csn <= reporter_committed_csn(owner->reporter)) csn = 0;
+    if (visit->results.len >= MIB) {
+        /* In a packet of its own, which arrives while the long one is still travelling. */
+        send_reply(owner, visit, (struct reply){.status = REPLY_BUSY, .coming_bytes = visit->results.len});
+        channels_flush(owner->links.channels);
+    }
     send_reply(owner, visit,
                (struct reply){.status = REPLY_DONE, .csn = csn, .body = buf_slice(&visit->results)});
     buf_clear(&visit->results);
