@@ -69,7 +69,8 @@ BUGS = [
     Bug("a node votes twice in a term", "replication/raft/election.c",
         "granted && raft->voted_for == 0", "granted"),
     Bug("the inverse of a list's splice puts nothing back", "partition/list/type_list.c",
-        "stretch_of(entry, index, (size_t)edit->numbers[1], scratch)", "stretch_of(entry, index, 0, scratch)"),
+        "stretch_of(entry, index, (size_t)edit->numbers[1], scratch)",
+        "stretch_of(entry, index, 0, scratch)"),
     Bug("a rollback to a savepoint leaves its redo", "partition/changes.c",
         "part->redo.len = undo->redo_at;", ""),
 ]

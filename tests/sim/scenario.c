@@ -13,6 +13,7 @@ static struct tuning draw_tuning(struct dice *dice) {
     tuning.storage.seal_after_ms = dice_scale(dice, 10, 200);
     tuning.storage.scrub_bytes_per_second = dice_scale(dice, 16, 2048) * (uint32_t)KIB;
     tuning.snapshot_entries = dice_scale(dice, 8, 1024);
+    tuning.idle_transaction_ms = dice_scale(dice, 20, 3000);
     tuning.return_after_ms = dice_scale(dice, 100, 1500);
     tuning.checkpoint_floor_bytes = dice_scale(dice, 256, 32 * 1024);
     tuning.log_budget_bytes = tuning.checkpoint_floor_bytes * dice_scale(dice, 1, 32);

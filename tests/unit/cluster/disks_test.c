@@ -97,6 +97,25 @@ Test(disks, c3_writes_during_a_checkpoint_are_replayed_once) {
     rig_finish(rig);
 }
 
+Test(disks, c3_a_flush_during_a_checkpoint_waits_for_the_capture_and_lasts) {
+    struct cluster_options options = cluster_small_options(1, 1);
+    options.segment_count = 1;
+    options.tuning.piece_bytes = 256;
+    options.tuning.checkpoint_floor_bytes = MIB;
+    struct rig *rig = rig_with(&options);
+    ballast_load(rig->cluster, 2000);
+    struct client *admin = client_new(rig->cluster, 0);
+    client_send(admin, "REDOUBT CHECKPOINT");
+    cluster_run(rig->cluster, 2);
+    EXPECT(rig, ASK(rig, 0, "FLUSHALL"), "OK");
+    EXPECT(rig, client_wait(admin, 10000), "OK");
+    client_free(admin);
+    EXPECT_REACHED(rig, "a flush waits for a checkpoint's capture");
+    rig_black_out(rig);
+    ballast_check(rig->cluster, 0);
+    rig_finish(rig);
+}
+
 Test(disks, p3_a_key_is_served_while_other_segments_are_cold) {
     struct cluster_options options = cluster_small_options(1, 1);
     options.segment_count = 64;
@@ -272,6 +291,7 @@ Test(disks, a_segment_whose_every_copy_is_damaged_gives_errors_and_the_others_se
     cluster_run(rig->cluster, 3000);
     EXPECT_START(rig, ASK(rig, 1, "GET %s", rig->keys[0][0]), "-ERR");
     EXPECT(rig, ASK(rig, 1, "GET %s", rig->keys[0][1]), "kept");
+    EXPECT_REACHED(rig, "no replica can supply a segment");
     rig_free(rig);
 }
 

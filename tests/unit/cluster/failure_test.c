@@ -91,6 +91,23 @@ Test(failure, f4_a_request_runs_once_wherever_its_link_breaks) {
     rig_finish(rig);
 }
 
+static void flip_once(void *ctx, struct machine *from, struct machine *to, char *bytes, size_t len) {
+    struct rig *rig = ctx;
+    if (from != rig_machine(rig, rig->second) || to != rig_machine(rig, rig->third) || len < 1000) return;
+    bytes[len / 2] ^= 1;
+    network_tap(rig->world, NULL, NULL);
+}
+
+Test(failure, f4_a_request_that_is_damaged_on_its_way_is_sent_again) {
+    struct rig *rig = rig_new(3, 1);
+    const char *key = rig->keys[rig->third][0];
+    network_tap(rig->world, flip_once, rig);
+    EXPECT(rig, ASK(rig, rig->second, "APPEND %s %02000d", key, 0), "2000");
+    EXPECT_REACHED(rig, "a peer link ends on a damaged frame");
+    cr_assert_eq(strspn(ASK(rig, rig->second, "GET %s", key), "0"), 2000);
+    rig_finish(rig);
+}
+
 Test(failure, f5_a_failover_is_a_pause_and_the_write_under_way_runs_once) {
     for (uint64_t after_us = 0; after_us < 7000; after_us += 350) {
         struct rig *rig = rig_new(3, after_us);
