@@ -1,7 +1,8 @@
 /* patience.h: keeps nodes from being fenced while a very large request holds up their loops.
  *
  * Copying or indexing tens of megabytes can outlast a lease, and the repeated request would then get the next
- * owner fenced too. So a front warns everybody first. Putting off a fence is always safe (rule F2). */
+ * owner fenced too. So whoever sees it coming warns everybody first. Putting off a fence is always safe (rule
+ * F2). */
 #pragma once
 
 #include "coordinator/site.h"
@@ -14,6 +15,6 @@ struct patience {
     uint64_t until_ms; /* Nobody is fenced before this. */
 };
 
-/* Does nothing below BULK_BYTES. It writes to the peers at once, so it is not for their callbacks. */
+/* Does nothing below BULK_BYTES. It writes to the peers at once, and not at the end of the turn. */
 void patience_ask(const struct site *site, size_t bytes);
 int patience_receive(const struct site *site, struct slice body, struct err *err);

@@ -52,7 +52,7 @@ struct reply {
     uint64_t number;
     enum reply_status status;
     uint64_t csn;          /* The results hold once the owner has committed this one. */
-    uint64_t coming_bytes; /* When busy: the size of the reply that is on its way, if that is known. */
+    uint64_t coming_bytes; /* When busy: the size of the work or the reply to come, if that is known. */
     /* When done, a pack_bytes() value for each step. Otherwise the reason, for the client. */
     struct slice body;
 };

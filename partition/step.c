@@ -89,13 +89,20 @@ void step_set_deadline(struct step *step, int64_t deadline_ms) {
     store_set_deadline(step->segment, step->db, slot, deadline_ms);
 }
 
+static void warn_if_bulky(const struct step *step, const struct value_edit *edit) {
+    size_t bytes = edit->bytes[0].len + edit->bytes[1].len;
+    if (bytes >= MIB && step->before_bulk != NULL) step->before_bulk(step->ctx, bytes);
+}
+
 void step_edit(struct step *step, const struct value_edit *edit) {
     struct keyslot *slot = find(step);
     ASSERT(slot != NULL && type_of(slot->entry)->fits(slot->entry, edit),
            "a command makes only edits that fit");
     struct op op = {.kind = OP_EDIT, .db = step->db, .name = step->key, .edit = *edit};
     log_op(step, &op)->inverse_at = step->changes->inverses.len;
+    warn_if_bulky(step, edit);
     op.edit = type_of(slot->entry)->invert(slot->entry, edit, &step->changes->scratch);
+    warn_if_bulky(step, &op.edit);
     op_write(&step->changes->inverses, &op);
     buf_clear(&step->changes->scratch);
     bool frees = slot->entry->type != VALUE_STRING && rubbish_waits(&step->segment->rubbish);

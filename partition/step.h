@@ -18,6 +18,9 @@ struct step {
     size_t argc;
     const struct slice *argv; /* argv[0] names the operation. */
     bool resp3;
+    /* If not NULL: called before an edit so large, in bytes, that it may hold up the loop. */
+    void (*before_bulk)(void *ctx, size_t bytes);
+    void *ctx;
     struct buf *result; /* The step appends to it; the front's program gets those bytes. */
 };
 

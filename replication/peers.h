@@ -52,7 +52,7 @@ bool peers_reachable(const struct peers *peers, member_id member);
 void peers_send(struct peers *peers, member_id to, enum peer_lane lane, uint8_t kind, struct slice body);
 /* Bytes that wait in this lane. The sender bounds them; the control lane alone drops its excess. */
 size_t peers_backlog(const struct peers *peers, member_id to, enum peer_lane lane);
-/* At the end of each turn: one write to each peer for which something waits. */
+/* At the end of each turn: one write to each peer for which something waits. Also allowed in a callback. */
 void peers_flush(struct peers *peers);
 void peers_tick(struct peers *peers);
 

@@ -3,6 +3,8 @@
 #include "coordinator/front/state.h"
 
 #define TXN_TIMEOUT_MS 1800
+#define ROUNDS_PER_TIMEOUT 8 /* A transaction with more gets time for each further one. */
+#define REFRESH_EVERY_MS 500
 #define BACKOFF_MAX_MS 40
 /* An attempt that started with less time left would end as unknown where it could have been unavailable. */
 #define ATTEMPT_MIN_MS 150
@@ -18,7 +20,7 @@ void txn_set_age(struct txn *txn) {
 void txn_set_deadline(struct txn *txn) {
     txn->deadline_ms = site_now_ms(txn->front->site) + TXN_TIMEOUT_MS;
     txn->backoff_ms = 0;
-    txn->extra_ms = 0;
+    txn->extra_ms = txn->furthest_round = 0;
 }
 
 void txn_enter(struct txn *txn, enum txn_state state) {
@@ -90,6 +92,8 @@ void attempt_begin(struct txn *txn) {
     txn->planned_all = txn->writes = txn->decided = txn->may_miss_decision = false;
     txn->needs_locks = txn->interaction != INTERACTION_NONE;
     txn->unroutable = NULL;
+    txn->oversized = false;
+    txn->refreshed_ms = 0;
     txn->sent_bytes = 0;
     txn->results.count = txn->result_bytes.len = txn->newly_watched.count = 0;
     attempt_continue(txn);
@@ -122,6 +126,10 @@ void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     size_t with_steps = 0;
     for (size_t i = 0; i < txn->part_count; i++) with_steps += txn->parts.items[i].steps.len > 0;
     bool alone = with_steps == 1;
+    /* Owners that a long program needed only at its start would take the silence for our end. */
+    if (txn->refreshed_ms == 0) txn->refreshed_ms = now_ms;
+    bool refresh = now_ms > txn->refreshed_ms + REFRESH_EVERY_MS;
+    if (refresh) txn->refreshed_ms = now_ms;
 
     front->scratch.len = 0;
     for (size_t i = 0; end == END_PREPARE && i < txn->part_count; i++) {
@@ -139,8 +147,8 @@ void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     };
     for (size_t i = 0; i < txn->part_count; i++) {
         struct part *part = &txn->parts.items[i];
-        bool skipped = end == END_NONE && part->steps.len == 0 && (!to_all || part->confirmed);
-        part->confirmed = to_all || (alone && !skipped);
+        bool skipped = end == END_NONE && part->steps.len == 0 && !refresh && (!to_all || part->confirmed);
+        part->confirmed = to_all || (alone && part->steps.len > 0);
         if (skipped) continue;
         request.first_step = part->steps_sent;
         request.rewind_to = part->steps_kept;
@@ -162,13 +170,27 @@ static enum request_end end_of_round(const struct txn *txn) {
     return planned_bytes(txn) > 0 ? END_NONE : END_COMMIT;
 }
 
-void attempt_continue(struct txn *txn) {
+/* Rule F5 bounds waiting, not work. Rounds that an earlier attempt has had already count as waiting. */
+static void allow_for_progress(struct txn *txn) {
     if (txn->result_bytes.len >= BULK_BYTES) allow_for_size(txn, txn->result_bytes.len);
+    if (txn->round <= ROUNDS_PER_TIMEOUT || txn->round <= txn->furthest_round) return;
+    txn->furthest_round = txn->round;
+    txn->deadline_ms = max_u64(txn->deadline_ms, site_now_ms(txn->front->site) + TXN_TIMEOUT_MS);
+}
+
+void attempt_continue(struct txn *txn) {
+    if (!txn->planned_all && txn->result_bytes.len / max_u64(txn->part_count, 1) > txn->result_limit_bytes) {
+        txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may read 256 MiB from each node at most"));
+        return;
+    }
+    allow_for_progress(txn);
     if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
-    while (!txn->planned_all && planned_bytes(txn) == 0 && txn->unroutable == NULL) {
+    while (!txn->planned_all && planned_bytes(txn) == 0 && txn->unroutable == NULL && !txn->oversized) {
         txn->planned_all = txn->program.plan(txn->ctx, txn, txn->round++);
     }
-    if (txn->unroutable != NULL) {
+    if (txn->oversized) {
+        txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may send 384 MiB to one node at most"));
+    } else if (txn->unroutable != NULL) {
         attempt_retry(txn, false, slice_of(txn->unroutable));
     } else if (txn->part_count == 0 || (txn_in_statements(txn) && planned_bytes(txn) == 0)) {
         if (!interactive_confirm(txn)) txn_end(txn, TXN_COMMITTED, SLICE(""));

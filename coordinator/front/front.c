@@ -49,6 +49,7 @@ static void tell_program(struct front *front, struct txn *txn) {
     } else {
         memcpy(why, txn->why, sizeof why);
     }
+    txn->newly_watched.count = 0;
     txn_enter(txn, TXN_IDLE);
     if (txn_in_statements(txn)) interactive_pause(txn);
     patience_ask(front->site, txn->result_bytes.len);

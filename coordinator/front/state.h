@@ -63,7 +63,9 @@ struct txn {
     size_t result_limit_bytes;
     struct age age;
     uint64_t deadline_ms, retry_ms, backoff_ms;
-    uint64_t extra_ms; /* Added to the deadline for its size. */
+    uint32_t furthest_round; /* Of any attempt. */
+    uint64_t refreshed_ms;   /* When every owner last got a request. */
+    uint64_t extra_ms;       /* Added to the deadline for its size. */
     enum txn_outcome outcome;
     char why[TXN_WHY_BYTES]; /* Of the latest failure. */
 
@@ -73,6 +75,7 @@ struct txn {
     bool planned_all, writes;
     uint64_t sent_bytes;    /* Of steps. */
     bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
+    bool oversized;         /* A round would not fit in a message. */
     const char *unroutable; /* Why a step has no owner to go to. */
     bool decided, may_miss_decision;
     size_t part_count; /* The parts after these are kept for their memory. */

@@ -2,6 +2,9 @@
 
 #include "coordinator/front/state.h"
 
+/* For one owner: a value as large as may be logged, and the names that go with it. */
+#define ROUND_BYTES_MAX (LIMIT_TRANSACTION_BYTES + LIMIT_REQUEST_BYTES)
+
 struct txn *txn_new(struct front *front, const struct txn_program *program, void *ctx) {
     struct txn *txn = NEW(struct txn);
     *txn = (struct txn){.front = front, .program = *program, .ctx = ctx};
@@ -87,12 +90,17 @@ static bool already_watched(struct txn *txn, const struct step_spec *spec) {
 uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec) {
     uint32_t number = (uint32_t)txn->results.count;
     *VEC_PUSH(&txn->results) = (struct result){0};
-    if (txn->unroutable != NULL || (spec->kind == STEP_WATCH && already_watched(txn, spec))) return number;
+    if (txn->unroutable != NULL || txn->oversized || (spec->kind == STEP_WATCH && already_watched(txn, spec)))
+        return number;
 
     uint32_t segment = step_on_key(spec->kind) ? key_segment(spec->argv[spec->target], txn_segment_count(txn))
                                                : spec->target;
     struct part *part = part_for(txn, segment);
     if (part == NULL) return number;
+    size_t bytes = part->steps.len;
+    for (size_t i = 0; i < spec->argc; i++) bytes += spec->argv[i].len;
+    txn->oversized = bytes > ROUND_BYTES_MAX;
+    if (txn->oversized) return number;
     if (spec->kind == STEP_WATCH) note_watched_at(txn, part->owner);
     txn->writes |= step_writes(spec->kind);
     txn->needs_locks |=

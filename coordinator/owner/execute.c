@@ -5,7 +5,9 @@
  * can come between. */
 #include "base/limits.h"
 #include "coordinator/owner/visit.h"
+#include "coordinator/patience.h"
 
+#define EDIT_COST 4           /* Of a byte of small members, against one that is only copied. */
 #define RESULT_HEADER_BYTES 5 /* MessagePack's bin 32, whose length is filled in afterwards. */
 
 static bool expired(const struct owner *owner, const struct visit *visit, const struct decoded_step *step) {
@@ -64,6 +66,18 @@ static bool operates(enum step_kind kind) {
     return kind != STEP_WATCH && kind != STEP_CHECK_WATCH && kind != STEP_CHECKPOINT;
 }
 
+struct running {
+    struct owner *owner;
+    struct visit *visit;
+};
+
+/* A few bytes of request can remove millions of members, so only the owner can see this coming. */
+static void before_bulk(void *ctx, size_t bytes) {
+    struct running *running = ctx;
+    visit_announce(running->owner, running->visit, bytes * EDIT_COST);
+    patience_ask(running->owner->site, bytes * EDIT_COST);
+}
+
 bool execute_step(struct owner *owner, struct visit *visit, const struct decoded_step *step) {
     const struct holding *holding = &owner->holdings[step->segment];
     uint64_t mark = step_on_key(step->kind) ? max_u64(marks_get(owner->marks, step->hash), holding->flush_csn)
@@ -83,6 +97,8 @@ bool execute_step(struct owner *owner, struct visit *visit, const struct decoded
                                              .argc = step->argc,
                                              .argv = visit->decoded.args.items + step->first_arg,
                                              .resp3 = step->resp3,
+                                             .before_bulk = before_bulk,
+                                             .ctx = &(struct running){owner, visit},
                                              .result = results});
     }
     uint32_t length = __builtin_bswap32((uint32_t)(results->len - start));

@@ -164,13 +164,16 @@ static void send_reply(struct owner *owner, const struct visit *visit, struct re
     reply_encode(channels_to(owner->links.channels, visit->id.front), &reply);
 }
 
+/* In a packet of its own, which arrives while the long one is still being made, or travelling. */
+void visit_announce(struct owner *owner, const struct visit *visit, size_t bytes) {
+    send_reply(owner, visit,
+               (struct reply){.status = REPLY_BUSY, .coming_bytes = min_u64(bytes, 1024 * MIB)});
+    channels_flush(owner->links.channels);
+}
+
 void visit_answer(struct owner *owner, struct visit *visit, uint64_t csn) {
     if (csn <= reporter_committed_csn(owner->reporter)) csn = 0;
-    if (visit->results.len >= MIB) {
-        /* In a packet of its own, which arrives while the long one is still travelling. */
-        send_reply(owner, visit, (struct reply){.status = REPLY_BUSY, .coming_bytes = visit->results.len});
-        channels_flush(owner->links.channels);
-    }
+    if (visit->results.len >= MIB) visit_announce(owner, visit, visit->results.len);
     send_reply(owner, visit,
                (struct reply){.status = REPLY_DONE, .csn = csn, .body = buf_slice(&visit->results)});
     buf_clear(&visit->results);

@@ -77,6 +77,8 @@ void visit_wait(struct owner *owner, struct visit *visit, enum visit_state state
 /* The request is answered, and the visit stays. */
 void visit_rest(struct owner *owner, struct visit *visit, enum visit_state state);
 void visit_wake(struct owner *owner, struct visit *visit);
+/* Tells the front to allow for so many bytes of work. */
+void visit_announce(struct owner *owner, const struct visit *visit, size_t bytes);
 void visit_answer(struct owner *owner, struct visit *visit, uint64_t csn);
 /* Ends the visit. */
 void visit_refuse(struct owner *owner, struct visit *visit, enum reply_status status, const char *why);

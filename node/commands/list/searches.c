@@ -127,7 +127,7 @@ static void remove_matches(struct step *step, const struct search *search, const
         gaps.len = 0;
         for (size_t last = first; next < found->count; next++) {
             size_t gap = nth_lowest(found, search->backwards, next) - last - 1;
-            if (gap > LONGEST_GAP) break;
+            if (gap > max_u64(LONGEST_GAP, step->key.len)) break; /* Each edit logs the name again. */
             pack_uint(&gaps, gap);
             last += gap + 1;
         }

@@ -353,3 +353,9 @@ SCENARIO(a_commit_is_whole_and_truthful_whenever_an_owner_dies) {
         EXPECT_STORED(committed ? "[90, 110]" : "[100, 100]");
     }
 }
+
+Test(interactive, an_empty_transaction_leaves_a_later_watch_working) {
+    struct rig *rig = rig_new(1, 1);
+    EXPECT(rig, ASK(rig, 0, "WATCH k\nUNWATCH\nBEGIN\nCOMMIT\nWATCH k\nMULTI\nSET k 1\nEXEC\nGET k"), "1");
+    rig_finish(rig);
+}
