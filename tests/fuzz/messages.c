@@ -24,7 +24,7 @@ static void sow(struct corpus *corpus) {
                                            .steps = buf_slice(&steps)});
     take_without_kind(corpus, &out);
     corpus_take(corpus, &steps);
-    reply_encode(&out, &(struct reply){300, REPLY_MOVED, 70000, SLICE("moved")});
+    reply_encode(&out, &(struct reply){300, REPLY_MOVED, 70000, 0, SLICE("moved")});
     take_without_kind(corpus, &out);
     fetch_request_encode(&out,
                          &(struct fetch_request){.number = 1, .end_count = 2, .ends = {{2, 9}, {1, 4}}});

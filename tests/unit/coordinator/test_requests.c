@@ -13,7 +13,7 @@ static const struct request sample_request = {.number = UINT64_MAX,
                                               .end = END_PREPARE,
                                               .participants = {"\1\2", 2},
                                               .steps = {"steps", 5}};
-static const struct reply sample_reply = {70000, REPLY_DAMAGED, 1ULL << 40, {"a\0b", 3}};
+static const struct reply sample_reply = {70000, REPLY_DAMAGED, 1ULL << 40, 5000000, {"a\0b", 3}};
 static const struct slice arguments[] = {{"set", 3}, {"k\0y", 3}, {"", 0}};
 
 static bool message_valid(struct slice bytes) {
@@ -80,6 +80,7 @@ Test(requests, a_reply_keeps_all_its_fields) {
     struct reply got = reply_decode(&in);
     cr_assert(unpack_done(&in) && got.number == sample_reply.number && got.status == sample_reply.status);
     cr_assert(got.csn == sample_reply.csn && slice_equal(got.body, sample_reply.body));
+    cr_assert_eq(got.coming_bytes, sample_reply.coming_bytes);
     buf_free(&bytes);
 }
 
