@@ -175,7 +175,7 @@ bool shipper_in_step(const struct shipper *shipper, uint32_t segment, member_id 
 bool shipper_all_in_step(const struct shipper *shipper, uint32_t segment) {
     const struct shipment *shipment = &shipper->shipments[segment];
     for (size_t i = 0; i < shipment->replicas.count; i++) {
-        if (!shipment->followers[i].in_step) return false;
+        if (!shipment->followers[i].in_step || shipment->followers[i].low_on_space) return false;
     }
     return shipment->started;
 }
@@ -264,7 +264,8 @@ static bool review_followers(const struct shipper *shipper, struct shipment *shi
         if (follower->member == 0 || follower->member == shipper->context->self) continue;
         if (!peers_reachable(shipper->context->peers, follower->member)) {
             follower->in_step = follower->low_on_space = false;
-        } else if (!follower->in_step || follower->position < shipment->last.position) {
+        } else if (!follower->in_step || follower->low_on_space ||
+                   follower->position < shipment->last.position) {
             worth = true;
             if (++follower->silent_rounds == SILENT_ROUNDS_MAX) follower->in_step = false;
         }

@@ -39,6 +39,7 @@ enum quorum_state {
 enum quorum_state shipper_quorum(const struct shipper *shipper, uint32_t segment);
 /* Whether that replica keeps up with the log. */
 bool shipper_in_step(const struct shipper *shipper, uint32_t segment, member_id member);
+/* Whether all keep up, and have space. */
 bool shipper_all_in_step(const struct shipper *shipper, uint32_t segment);
 bool shipper_has_room(const struct shipper *shipper, uint32_t segment, member_id member);
 /* Borrowed. It runs ahead of the ledger's after shipper_promote(). */

@@ -141,4 +141,6 @@ void stage_read_receipts(struct stage *stage) {
     }
     stage->open_receipts.count = 0;
     client_free(client);
+    /* A read sent in this same instant would count as concurrent with the operations just confirmed. */
+    cluster_run(stage->cluster, 1);
 }

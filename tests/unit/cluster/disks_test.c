@@ -314,8 +314,19 @@ Test(disks, j4_with_every_disk_full_writes_are_refused_and_reads_go_on_until_the
         EXPECT_START(rig, ASK(rig, 0, "SET k refused"), "-ERR no space");
         EXPECT(rig, ASK(rig, 0, "GET k"), "old");
         rig_settle(rig);
-        cluster_run(rig->cluster, 1000);
         EXPECT(rig, ASK(rig, 0, "APPEND k +"), "4");
+        rig_finish(rig);
+    }
+}
+
+Test(disks, j4_a_cluster_that_is_healthy_again_refuses_no_write_for_lack_of_space) {
+    /* Owners ask their replicas in rounds, so room returns at each point of one. */
+    for (uint64_t offset_ms = 0; offset_ms < 1000; offset_ms += 200) {
+        struct rig *rig = rig_new(3, 1);
+        for (size_t i = 0; i < 3; i++) disk_set_free(rig_machine(rig, i), 0);
+        cluster_run(rig->cluster, 3000 + offset_ms);
+        rig_settle(rig);
+        for (size_t i = 0; i < 3; i++) EXPECT(rig, ASK(rig, 0, "INCR %s", rig->keys[i][0]), "1");
         rig_finish(rig);
     }
 }
