@@ -2,7 +2,7 @@ module redoubt/tests/process/clients/go
 
 go 1.19
 
-require github.com/redis/go-redis/v9 v9.17.2
+require github.com/redis/go-redis/v9 v9.7.3
 
 require (
 	github.com/cespare/xxhash/v2 v2.3.0 // indirect

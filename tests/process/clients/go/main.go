@@ -77,15 +77,22 @@ func watch(client *redis.Client, keys []string) {
 	same(err, error(redis.TxFailedErr))
 }
 
+// send runs a command that the library has no method for.
+func send(connection *redis.Conn, words ...any) *redis.Cmd {
+	command := redis.NewCmd(ctx, words...)
+	_ = connection.Process(ctx, command) // The command keeps the error.
+	return command
+}
+
 func interactive(client *redis.Client, keys []string) {
 	connection := client.Conn()
 	defer connection.Close()
-	expect[any](connection.Do(ctx, "BEGIN"), "OK")
+	expect[any](send(connection, "BEGIN"), "OK")
 	expect[string](connection.Set(ctx, keys[1], must(connection.Incr(ctx, keys[0]).Result())+1, 0), "OK")
-	expect[any](connection.Do(ctx, "SAVEPOINT", "s"), "OK")
+	expect[any](send(connection, "SAVEPOINT", "s"), "OK")
 	expect[string](connection.Set(ctx, keys[2], "undone", 0), "OK")
-	expect[any](connection.Do(ctx, "ROLLBACK", "TO", "s"), "OK")
-	expect[any](connection.Do(ctx, "COMMIT"), "OK")
+	expect[any](send(connection, "ROLLBACK", "TO", "s"), "OK")
+	expect[any](send(connection, "COMMIT"), "OK")
 	expect[[]any](client.MGet(ctx, keys...), []any{"1", "2", nil})
 }
 
