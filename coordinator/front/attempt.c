@@ -2,7 +2,6 @@
 #include "base/limits.h"
 #include "coordinator/front/state.h"
 
-#define TXN_TIMEOUT_MS 1800
 #define ROUNDS_PER_TIMEOUT 8 /* A transaction with more gets time for each further one. */
 #define REFRESH_EVERY_MS 500
 #define BACKOFF_MAX_MS 40

@@ -1,8 +1,6 @@
 /* outcome.c: works out, from replies and from the ledger, what has become of an attempt. */
 #include "coordinator/front/state.h"
 
-#define TIMEOUT_AFTER_PROGRESS_MS 1800
-
 static struct txn *open_at(struct list *link) {
     return CONTAINER_OF(link, struct txn, link);
 }
@@ -84,7 +82,7 @@ int front_reply(struct front *front, incarnation_id owner, const struct reply *r
     struct part *part = txn != NULL ? part_at(txn, owner) : NULL;
     if (part == NULL) return 0;
     if (reply->status == REPLY_BUSY) {
-        txn->deadline_ms = max_u64(txn->deadline_ms, site_now_ms(front->site) + TIMEOUT_AFTER_PROGRESS_MS +
+        txn->deadline_ms = max_u64(txn->deadline_ms, site_now_ms(front->site) + TXN_TIMEOUT_MS +
                                                          reply->coming_bytes / BULK_BYTES_PER_MS);
         return 0;
     }

@@ -10,6 +10,7 @@
 #include "coordinator/patience.h"
 #include "partition/segment.h"
 
+#define TXN_TIMEOUT_MS 1800 /* From the start, or from the latest progress (rule F5). */
 #define TXN_WHY_BYTES 160
 
 enum txn_state {

@@ -28,12 +28,6 @@ void call_type_step(struct call *call, enum step_kind kind, struct slice key) {
     call_key_step(call, kind, 2, (struct slice[]){SLICE("type"), key});
 }
 
-bool type_result_allows(struct slice result, enum value_type type) {
-    if (result.len < sizeof "+\r\n") return false;
-    struct slice name = {result.data + 1, result.len - strlen("+\r\n")};
-    return slice_equal(name, SLICE("none")) || slice_equal(name, slice_of(value_type_name(type)));
-}
-
 static void pack_head(struct buf *out, const struct value *value) {
     pack_uint(out, value->type);
     pack_int(out, value->deadline_ms);

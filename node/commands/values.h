@@ -17,8 +17,6 @@ bool step_has_room(struct step *step, const struct value *value, size_t first);
 
 /* Its result is what TYPE replies. Take STEP_WRITE for a key that a later round may change. */
 void call_type_step(struct call *call, enum step_kind kind, struct slice key);
-/* Whether such a result shows an absent key, or one of this type. */
-bool type_result_allows(struct slice result, enum value_type type);
 
 /* Its result is the key's whole value, for value_of_result(). */
 void call_fetch_value(struct call *call, enum step_kind kind, struct slice key);
