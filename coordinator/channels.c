@@ -26,15 +26,22 @@ struct channels {
     const struct site *site;
     struct channels_events events;
     void *ctx;
+    enum message_kind kind;
+    bool known_senders_only;
     struct list all;
     struct buf own, own_delivering, discarded;
 };
 
 struct channels *channels_new(const struct site *site, const struct channels_events *events, void *ctx) {
     struct channels *channels = NEW(struct channels);
-    *channels = (struct channels){.site = site, .events = *events, .ctx = ctx};
+    *channels = (struct channels){.site = site, .events = *events, .ctx = ctx, .kind = MESSAGE_CHANNEL};
     list_init(&channels->all);
     return channels;
+}
+
+void channels_set_apart(struct channels *channels, enum message_kind kind) {
+    channels->kind = kind;
+    channels->known_senders_only = true;
 }
 
 static struct channel *channel_at(struct list *link) {
@@ -95,7 +102,7 @@ static void write_header(const struct channels *channels, struct channel *channe
 
 static void transmit(const struct channels *channels, const struct channel *channel,
                      const struct buf *packet) {
-    peers_send(channels->site->peers, channel->member, LANE_REQUESTS, MESSAGE_CHANNEL, buf_slice(packet));
+    peers_send(channels->site->peers, channel->member, LANE_REQUESTS, channels->kind, buf_slice(packet));
 }
 
 static void send_open(const struct channels *channels, struct channel *channel) {
@@ -173,6 +180,7 @@ int channels_receive(struct channels *channels, member_id from, struct slice pac
     uint64_t confirmed = unpack_uint(&in), number = unpack_uint(&in);
     if (in.failed || sender == 0 || receiver == 0) return err_set(err, ERR_CORRUPT, "malformed packet");
     if (receiver != site->incarnation || has_ended(site->ledger, from, sender)) return 0;
+    if (channels->known_senders_only && ledger_incarnation(site->ledger, sender) == NULL) return 0;
 
     struct channel *channel = find(channels, sender);
     if (channel == NULL) channel = add(channels, from, sender);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "coordinator/site.h"
+#include "replication/messages.h"
 
 struct channels;
 
@@ -14,6 +15,9 @@ struct channels_events {
 };
 
 struct channels *channels_new(const struct site *site, const struct channels_events *events, void *ctx);
+/* For a second set of channels, before its first use. Its packets travel under this kind, and those of an
+ * incarnation that our ledger does not show yet are left to be sent again. */
+void channels_set_apart(struct channels *channels, enum message_kind kind);
 void channels_free(struct channels *channels);
 
 /* Where to append messages for an incarnation: our own, a live one, or one that has spoken to us. Borrowed

@@ -20,6 +20,7 @@ struct coordinator {
     step_run_fn *run_step;
     struct channels *channels;
     struct front *front;
+    struct broadcast *broadcast;
 
     /* With a store. */
     struct replication_context replication;
@@ -76,6 +77,7 @@ struct coordinator *coordinator_new(const struct site *site, step_run_fn *run_st
     coordinator->run_step = run_step;
     coordinator->channels = channels_new(&coordinator->site, &events, coordinator);
     coordinator->front = front_new(&coordinator->site, coordinator->channels);
+    coordinator->broadcast = broadcast_new(&coordinator->site);
     return coordinator;
 }
 
@@ -84,6 +86,7 @@ static void end_incarnation(struct coordinator *coordinator) {
     coordinator->site.incarnation = 0;
     front_on_own_end(coordinator->front);
     channels_reset(coordinator->channels);
+    broadcast_on_own_end(coordinator->broadcast);
 }
 
 static void accept_fence(struct coordinator *coordinator) {
@@ -205,6 +208,7 @@ void coordinator_free(struct coordinator *coordinator) {
         ledger_free(coordinator->site.ledger);
     }
     front_free(coordinator->front);
+    broadcast_free(coordinator->broadcast);
     channels_free(coordinator->channels);
     free(coordinator);
 }
@@ -215,6 +219,10 @@ const struct site *coordinator_site(const struct coordinator *coordinator) {
 
 struct front *coordinator_front(const struct coordinator *coordinator) {
     return coordinator->front;
+}
+
+struct broadcast *coordinator_broadcast(const struct coordinator *coordinator) {
+    return coordinator->broadcast;
 }
 
 const struct owner *coordinator_owner(const struct coordinator *coordinator) {
@@ -239,6 +247,7 @@ static void follow_log(struct coordinator *coordinator) {
     if (coordinator->layout_version == site->ledger->layout_version) return;
     coordinator->layout_version = site->ledger->layout_version;
     channels_close_ended(coordinator->channels);
+    broadcast_follow_ledger(coordinator->broadcast);
     owner_follow_ledger(coordinator->owner);
 }
 
@@ -264,6 +273,8 @@ int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t
         return leader_receive(coordinator->leader, from, body, err);
     case MESSAGE_CHANNEL:
         return channels_receive(coordinator->channels, from, body, err);
+    case MESSAGE_BROADCAST:
+        return broadcast_receive(coordinator->broadcast, from, body, err);
     case MESSAGE_PATIENCE:
         return patience_receive(&coordinator->site, body, err);
     case MESSAGE_GOSSIP:
@@ -278,6 +289,7 @@ void coordinator_on_route(struct coordinator *coordinator, member_id member) {
     raft_reconnected(global_log_raft(coordinator->site.log), member);
     fetcher_on_route(replica_fetcher(coordinator->replica), member);
     channels_on_route(coordinator->channels, member);
+    broadcast_on_route(coordinator->broadcast, member);
     if (admitted(coordinator)) owner_on_route(coordinator->owner, member);
 }
 
@@ -316,6 +328,7 @@ void coordinator_tick(struct coordinator *coordinator) {
         if (!site_lone(site)) log_new_leader(coordinator);
     }
     front_tick(coordinator->front);
+    broadcast_tick(coordinator->broadcast);
 }
 
 static bool run_pass(struct coordinator *coordinator) {
@@ -329,6 +342,7 @@ void coordinator_turn(struct coordinator *coordinator) {
     struct site *site = &coordinator->site;
     if (site->ledger != NULL) follow_log(coordinator);
     for (size_t pass = 0; pass < PASSES_PER_TURN && run_pass(coordinator); pass++) continue;
+    broadcast_turn(coordinator->broadcast);
     if (site->ledger == NULL) return;
 
     if (admitted(coordinator)) owner_flush(coordinator->owner);
@@ -341,5 +355,6 @@ void coordinator_turn(struct coordinator *coordinator) {
 }
 
 bool coordinator_has_work(const struct coordinator *coordinator) {
-    return front_has_work(coordinator->front) || channels_have_work(coordinator->channels);
+    return front_has_work(coordinator->front) || channels_have_work(coordinator->channels) ||
+           broadcast_has_work(coordinator->broadcast);
 }

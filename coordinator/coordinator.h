@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "coordinator/broadcast.h"
 #include "coordinator/front/front.h"
 #include "coordinator/owner/owner.h"
 
@@ -17,6 +18,7 @@ void coordinator_free(struct coordinator *coordinator);
 
 const struct site *coordinator_site(const struct coordinator *coordinator);
 struct front *coordinator_front(const struct coordinator *coordinator);
+struct broadcast *coordinator_broadcast(const struct coordinator *coordinator);
 /* Both are NULL without a store. */
 const struct owner *coordinator_owner(const struct coordinator *coordinator);
 struct gossip *coordinator_gossip(const struct coordinator *coordinator);

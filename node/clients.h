@@ -8,6 +8,7 @@
 
 #define CLIENTS_PASSWORD_BYTES 512
 
+struct broadcast;
 struct clients;
 
 struct clients_options {
@@ -15,7 +16,8 @@ struct clients_options {
     const char *node_name;
     const char *password; /* What clients must give to AUTH. NULL or empty for none. Not kept. */
     uint32_t max_clients;
-    uint32_t max_guests; /* Of those, how many may be yet to give the password. 0 for all. */
+    uint32_t max_guests;         /* Of those, how many may be yet to give the password. 0 for all. */
+    struct broadcast *broadcast; /* Borrowed. NULL only in tests that need no other node. */
 };
 
 /* What commands ask the rest of the node. None of it waits. */

@@ -131,7 +131,8 @@ static int open_parts(struct node *node, struct err *err) {
                                               .node_name = options->name,
                                               .password = options->password,
                                               .max_clients = options->max_clients,
-                                              .max_guests = options->max_guests};
+                                              .max_guests = options->max_guests,
+                                              .broadcast = coordinator_broadcast(node->coordinator)};
     return clients_open(node->io, &clients_options, coordinator_front(node->coordinator), &view_of_cluster,
                         &node->view, &node->clients, err);
 }

@@ -59,6 +59,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
     struct server *server = &opened->server;
     *server = (struct server){
         .io = io, .front = front, .view = *view, .view_ctx = view_ctx, .max_clients = options->max_clients};
+    server->broadcast = options->broadcast;
     server->started_ms = server->now_ms = io->now_ms(io);
     list_init(&server->sessions);
     list_init(&opened->due);

@@ -14,6 +14,7 @@ struct server_stats {
 struct server {
     struct io *io;
     struct front *front;
+    struct broadcast *broadcast;
     struct cluster_view view;
     void *view_ctx;
 
