@@ -77,12 +77,12 @@ static void print_guide(const struct local *local) {
 static void check_health(struct local *local) {
     bool healthy = true, explain = local->io->now_ms(local->io) >= local->explain_at_ms;
     for (size_t i = 0; i < local->plan.count && healthy; i++) {
-        char address[sizeof ADDRESS_LOOPBACK ":65535"];
-        snprintf(address, sizeof address, ADDRESS_LOOPBACK ":%u", local->plan.nodes[i].port);
+        struct target target = {0};
+        snprintf(target.password, sizeof target.password, "%s", local->password);
+        snprintf(target.address, sizeof target.address, ADDRESS_LOOPBACK ":%u", local->plan.nodes[i].port);
         json_t *status = NULL;
         struct err err;
-        healthy = query_status(address, local->password, ANSWER_TIMEOUT_MS, &status, &err) == 0 &&
-                  query_says_healthy(status);
+        healthy = query_status(&target, ANSWER_TIMEOUT_MS, &status, &err) == 0 && query_says_healthy(status);
         if (!healthy && explain) {
             printf("The cluster is not healthy yet: %s\n", status == NULL ? err.text : "");
             query_print_problems(status);

@@ -1,139 +1,160 @@
-/* query.c: one REDOUBT STATUS, over a connection and a loop of its own. */
 #include "node/cli/query.h"
 
-#include "base/io_real.h"
-#include "base/limits.h"
-#include "node/cli/options.h"
+#include "node/cli/line.h"
 #include "node/resp/reply.h"
 
 #include <ctype.h>
+#include <stdarg.h>
 
-#define FIRST_LINE_BYTES 1024
+#define QUOTED_BYTES 300
+#define WORDS_MAX 16
 #define NOT_REDOUBT "Is this the client port of a Redoubt node?"
 
 struct query {
-    struct io *io;
-    struct io_stream *stream;
-    const char *password;
-    uint64_t deadline_ms;
-    struct buf reply;
-    bool connected, authenticating, finished;
-    json_t *status; /* Once finished, this is set, or else `err` is. */
-    struct err *err;
+    struct line *line;
+    bool foreign;
+    struct buf out, in;
+    size_t sent, taken;
 };
-
-static void finish(struct query *query) {
-    query->finished = true;
-    query->io->stop(query->io, 0);
-}
-
-static void fail(struct query *query, const char *why, const char *advice) {
-    if (query->finished) return;
-    err_fill(query->err, ERR_IO, "%s. %s", why, advice);
-    finish(query);
-}
-
-static void on_open(void *ctx) {
-    struct query *query = ctx;
-    struct buf request = {0};
-    query->connected = true;
-    query->authenticating = query->password[0] != '\0';
-    if (query->authenticating) {
-        /* With the user named, a node that has no password agrees too. */
-        reply_array(&request, 3);
-        reply_bulk_text(&request, "AUTH");
-        reply_bulk_text(&request, "default");
-        reply_bulk_text(&request, query->password);
-    }
-    buf_add_slice(&request, SLICE("*2\r\n$7\r\nREDOUBT\r\n$6\r\nSTATUS\r\n"));
-    query->io->stream_write(query->io, query->stream, &request);
-    buf_free(&request);
-}
 
 static bool starts_with(struct slice text, struct slice start) {
     return text.len >= start.len && memcmp(text.data, start.data, start.len) == 0;
 }
 
-static void take_error(struct query *query, struct slice text) {
-    struct buf why = {0};
-    buf_printf(&why, "it answered \"%.*s\"", (int)min_u64(text.len, 160), text.data);
-    for (size_t i = 0; i < why.len; i++)
-        if (!isprint((unsigned char)why.data[i])) why.data[i] = '?';
-    if (starts_with(text, SLICE("NOAUTH")))
-        fail(query, "it asks for a password", "Give it with --password-file");
-    else if (starts_with(text, SLICE("WRONGPASS")))
-        fail(query, "it refused the password", "Give the same --password-file as the node has");
-    else
-        fail(query, why.data, NOT_REDOUBT);
-    buf_free(&why);
+static int advise(struct err *err, const char *advice) {
+    struct err why = *err;
+    return err_set(err, why.code, "%s. %s", why.text, advice);
 }
 
-static void take_status(struct query *query, struct slice text) {
-    json_t *status = json_loadb(text.data, text.len, 0, NULL);
-    if (json_is_boolean(json_object_get(status, "healthy"))) {
-        query->status = status;
-        finish(query);
-    } else {
-        json_decref(status);
-        fail(query, "its answer is not a status", NOT_REDOUBT);
+static int log_in(struct query *query, const struct target *target, struct err *err) {
+    struct slice argv[] = {SLICE("AUTH"), target->user[0] != '\0' ? slice_of(target->user) : SLICE("default"),
+                           slice_of(target->password)};
+    /* With the user named, a node that has no password agrees too. Redis before 6 knows of no users. */
+    bool named = !target->foreign || target->user[0] != '\0';
+    if (!named) argv[1] = argv[2];
+    query_send(query, named ? 3 : 2, argv);
+    struct reply reply;
+    if (query_receive(query, &reply, err) != 0) return -1;
+    if (reply.type == REPLY_STATUS) return 0;
+    /* The reply is not quoted, because a server that does not know AUTH repeats its arguments. */
+    return err_set(err, ERR_INVALID, "it refused the password. %s",
+                   target->foreign ? "Check the user and the password in the URL"
+                                   : "Give the same --password-file as the node has");
+}
+
+int query_open(const struct target *target, uint32_t timeout_ms, struct query **query, struct err *err) {
+    struct line *line = NULL;
+    *query = NULL;
+    if (line_open(target, timeout_ms, &line, err) != 0) {
+        return advise(err, target->foreign
+                               ? "Is a server running there?"
+                               : "Is a node running there? Choose another with --host and --port");
+    }
+    struct query *made = NEW(struct query);
+    *made = (struct query){.line = line, .foreign = target->foreign};
+    if (target->password[0] != '\0' && log_in(made, target, err) != 0) {
+        query_close(made);
+        return -1;
+    }
+    *query = made;
+    return 0;
+}
+
+void query_close(struct query *query) {
+    if (query == NULL) return;
+    line_close(query->line);
+    buf_free(&query->out);
+    buf_free(&query->in);
+    free(query);
+}
+
+void query_send(struct query *query, size_t argc, const struct slice *argv) {
+    reply_array(&query->out, argc);
+    for (size_t i = 0; i < argc; i++) reply_bulk(&query->out, argv[i]);
+}
+
+void query_sendf(struct query *query, const char *format, ...) {
+    char text[256];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text, sizeof text, format, args);
+    va_end(args);
+    struct slice argv[WORDS_MAX];
+    size_t argc = 0;
+    for (char *rest = text; rest != NULL && argc < WORDS_MAX;) argv[argc++] = slice_of(strsep(&rest, " "));
+    query_send(query, argc, argv);
+}
+
+static int exchange(struct query *query, struct err *err) {
+    buf_drop_front(&query->in, query->taken);
+    query->taken = 0;
+    struct slice unsent = slice_skip(buf_slice(&query->out), query->sent);
+    int status = line_exchange(query->line, &unsent, &query->in, err);
+    query->sent = query->out.len - unsent.len;
+    if (unsent.len == 0) query->out.len = query->sent = 0;
+    return status;
+}
+
+int query_receive(struct query *query, struct reply *reply, struct err *err) {
+    for (;;) {
+        struct slice rest = slice_skip(buf_slice(&query->in), query->taken);
+        enum reply_result result = reply_read(&rest, reply);
+        query->taken = query->in.len - rest.len;
+        if (result == REPLY_READ) return 0;
+        if (result == REPLY_MALFORMED)
+            return err_set(err, ERR_IO, "it does not speak Redis's protocol. %s",
+                           query->foreign ? "Is this the right port?" : NOT_REDOUBT);
+        if (exchange(query, err) != 0) return -1;
     }
 }
 
-static void on_data(void *ctx, struct slice bytes) {
-    struct query *query = ctx;
-    if (query->finished) return;
-    buf_add_slice(&query->reply, bytes);
-    if (query->authenticating && starts_with(buf_slice(&query->reply), SLICE("+OK\r\n"))) {
-        query->authenticating = false;
-        buf_drop_front(&query->reply, strlen("+OK\r\n"));
+int query_blame(const struct query *query, const struct reply *reply, struct err *err) {
+    if (reply->type != REPLY_ERROR) {
+        return err_set(err, ERR_INVALID, "its answer is not of the kind expected%s",
+                       query->foreign ? "" : ". " NOT_REDOUBT);
     }
-    struct slice reply = buf_slice(&query->reply);
-    const char *line_end = memmem(reply.data, reply.len, "\r\n", 2);
-    if (line_end == NULL && reply.len < FIRST_LINE_BYTES) return;
-
-    uint32_t length = 0;
-    size_t line_len = line_end == NULL ? 0 : (size_t)(line_end - reply.data);
-    struct slice after_type = {reply.data + 1, line_len > 0 ? line_len - 1 : 0};
-    if (reply.data[0] == '-')
-        take_error(query, after_type);
-    else if (reply.data[0] != '$' || !options_read_number(after_type, 0, LIMIT_VALUE_BYTES, &length))
-        fail(query, "its answer is not a status", NOT_REDOUBT);
-    else if (reply.len >= line_len + 2 + length)
-        take_status(query, (struct slice){reply.data + line_len + 2, length});
+    if (starts_with(reply->text, SLICE("NOAUTH"))) {
+        return err_set(err, ERR_INVALID, "it asks for a password. Give it %s",
+                       query->foreign ? "as in redis://:PASSWORD@HOST:PORT" : "with --password-file");
+    }
+    err_fill(err, ERR_INVALID, "it answered \"%.*s\"", (int)min_u64(reply->text.len, QUOTED_BYTES),
+             reply->text.data);
+    for (char *at = err->text; *at != '\0'; at++)
+        if (!isprint((unsigned char)*at)) *at = '?';
+    if (query->foreign) return -1;
+    if (starts_with(reply->text, SLICE("ERR unknown command"))) return advise(err, NOT_REDOUBT);
+    if (starts_with(reply->text, SLICE("ERR unknown subcommand")))
+        return advise(err, "That node runs an earlier release");
+    return -1;
 }
 
-static void on_end(void *ctx, const char *why) {
-    struct query *query = ctx;
-    fail(query, why != NULL ? why : "it closed the connection",
-         query->connected ? NOT_REDOUBT : "Is a node running there? Choose another with --host and --port");
+int query_expect(struct query *query, enum reply_type type, struct reply *reply, struct err *err) {
+    if (query_receive(query, reply, err) != 0) return -1;
+    return reply->type == type ? 0 : query_blame(query, reply, err);
 }
 
-static void on_tick(void *ctx) {
-    struct query *query = ctx;
-    if (query->io->now_ms(query->io) >= query->deadline_ms)
-        fail(query, "it did not answer in time", "It may be paused or cut off: ask another node");
+bool query_is_passing(const struct reply *reply) {
+    return reply->type == REPLY_ERROR && (starts_with(reply->text, SLICE("ERR unavailable")) ||
+                                          starts_with(reply->text, SLICE("ERR outcome unknown")));
 }
 
-static void ignore(void *ctx) {
-    (void)ctx;
+int query_ask_status(struct query *query, json_t **status, struct err *err) {
+    struct reply reply;
+    query_sendf(query, "REDOUBT STATUS");
+    if (query_expect(query, REPLY_STRING, &reply, err) != 0) return -1;
+    *status = json_loadb(reply.text.data, reply.text.len, 0, NULL);
+    if (json_is_boolean(json_object_get(*status, "healthy"))) return 0;
+    json_decref(*status);
+    *status = NULL;
+    return err_set(err, ERR_INVALID, "its answer is not a status. " NOT_REDOUBT);
 }
 
-int query_status(const char *address, const char *password, uint32_t timeout_ms, json_t **status,
-                 struct err *err) {
-    static const struct io_loop_events loop_events = {.on_tick = on_tick, .on_turn = ignore};
-    static const struct io_stream_events stream_events = {
-        .on_open = on_open, .on_data = on_data, .on_drain = ignore, .on_end = on_end};
-    struct io *io = NULL;
-    if (io_real_open(&(struct io_real_options){0}, &io, err) != 0) return -1;
-    struct query query = {
-        .io = io, .password = password, .deadline_ms = io->now_ms(io) + timeout_ms, .err = err};
-    io->watch_loop(io, &loop_events, &query);
-    query.stream = io->dial(io, IO_CLIENTS, address, &stream_events, &query);
-    io_real_run(io);
-    io_real_close(io);
-    buf_free(&query.reply);
-    *status = query.status;
-    return query.status != NULL ? 0 : err_wrap(err, "no status from %s", address);
+int query_status(const struct target *target, uint32_t timeout_ms, json_t **status, struct err *err) {
+    struct query *query = NULL;
+    int result = query_open(target, timeout_ms, &query, err);
+    if (result == 0) result = query_ask_status(query, status, err);
+    query_close(query);
+    return result == 0 ? 0 : err_wrap(err, "no status from %s", target->address);
 }
 
 bool query_says_healthy(const json_t *status) {

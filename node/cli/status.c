@@ -1,30 +1,18 @@
 /* status.c: `redoubt status`. */
 #include "base/check.h"
-#include "node/cli/address.h"
-#include "node/cli/cli.h"
-#include "node/cli/password.h"
+#include "node/cli/line.h"
 #include "node/cli/query.h"
-
-#include <poll.h>
-#include <time.h>
 
 #define ANSWER_TIMEOUT_MS 3000
 #define ASK_AGAIN_MS 100
 
 enum {
-    HOST,
-    PORT,
-    PASSWORD_FILE,
-    JSON,
+    JSON = TARGET_OPTION_COUNT,
     WAIT
 };
 
 static const struct option_row options[] = {
-    [HOST] = {"host", OPTION_TEXT, "HOST", "any node's host", .fallback = ADDRESS_LOOPBACK},
-    [PORT] = {"port", OPTION_NUMBER, "PORT", "its port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
-              .max = ADDRESS_MAX_PORT},
-    [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
-                       .help = "a file with its password, if it has one"},
+    TARGET_OPTIONS,
     [JSON] = {"json", OPTION_FLAG, .help = "print one JSON object, which lists every segment"},
     [WAIT] = {"wait", OPTION_NUMBER, "SECONDS", "wait this long for health, and fail without it",
               .max = 86400},
@@ -72,35 +60,24 @@ static void print_summary(const json_t *status) {
     if (json_array_size(nodes) > 0) print_nodes(nodes, segments);
 }
 
-static uint64_t monotonic_ms(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 /* Asks until the answer is healthy or the time is up, and at least once. NULL if the last try failed. */
-static json_t *ask(const char *address, const char *password, uint32_t wait_seconds, struct err *err) {
-    uint64_t deadline_ms = monotonic_ms() + (uint64_t)wait_seconds * 1000;
+static json_t *ask(const struct target *target, uint32_t wait_seconds, struct err *err) {
+    uint64_t deadline_ms = line_now_ms() + (uint64_t)wait_seconds * 1000;
     for (;;) {
         json_t *status = NULL;
-        bool healthy = query_status(address, password, ANSWER_TIMEOUT_MS, &status, err) == 0 &&
-                       query_says_healthy(status);
-        if (healthy || monotonic_ms() >= deadline_ms) return status;
+        bool healthy =
+            query_status(target, ANSWER_TIMEOUT_MS, &status, err) == 0 && query_says_healthy(status);
+        if (healthy || line_now_ms() >= deadline_ms) return status;
         json_decref(status);
-        poll(NULL, 0, ASK_AGAIN_MS);
+        line_pause(ASK_AGAIN_MS);
     }
 }
 
 static enum exit_status run(const struct option_value *values, struct err *err) {
-    char address[LIMIT_ADDRESS_BYTES + 1];
-    if (address_join(values[HOST].text, values[PORT].number, address, err) != 0) {
-        err_prefix(err, "%s", values[HOST].source);
-        return STATUS_USAGE;
-    }
-    char password[CLIENTS_PASSWORD_BYTES + 1] = "";
-    if (values[PASSWORD_FILE].given && password_read(values[PASSWORD_FILE].text, password, err) != 0)
-        return STATUS_FAILED;
-    json_t *status = ask(address, password, values[WAIT].number, err);
+    struct target target;
+    enum exit_status read = target_read(values, &target, err);
+    if (read != STATUS_OK) return read;
+    json_t *status = ask(&target, values[WAIT].number, err);
     if (status == NULL) return STATUS_FAILED;
     if (values[JSON].given) {
         json_dumpf(status, stdout, 0);
@@ -118,7 +95,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
 const struct subcommand subcommand_status = {
     .name = "status",
     .summary = "Shows a running cluster's nodes, segments and health.",
-    .usage = "[--host HOST] [--port PORT] [--password-file FILE] [--json] [--wait SECONDS]",
+    .usage = TARGET_USAGE " [--json] [--wait SECONDS]",
     .details =
         "It fails if the node does not answer within 3 s. Poor health is a failure only with --wait, so\n"
         "\"--wait 0\" makes a health check.",
