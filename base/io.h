@@ -1,6 +1,6 @@
 /* io.h: a node's only way to clocks, randomness, disk, network and threads.
  *
- * io_real.h implements it on libuv and nng; tests/world/ simulates it. Everything is called on the loop,
+ * io_real.h implements it on libuv; tests/world/ simulates it. Everything is called on the loop,
  * except the disk functions, which block: they belong in a job's `run`, or in start-up. No callback runs
  * from inside the call that caused it.
  *
@@ -32,8 +32,8 @@ struct io_job {
 };
 
 enum io_network {
-    IO_CLIENTS, /* libuv sockets */
-    IO_PEERS,   /* nng streams */
+    IO_CLIENTS, /* Never get the last file descriptors. */
+    IO_PEERS,
 };
 
 struct io_stream_events {

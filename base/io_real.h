@@ -1,4 +1,4 @@
-/* io_real.h: io.h on the operating system: libuv for the loop and clients, nng for peers.
+/* io_real.h: io.h on the operating system, with libuv.
  *
  * The order of calls is open, (modules open), run, (modules are freed), close. A program that never runs the
  * loop, or whose start-up fails, calls halt in place of run. All of them belong to one thread, the loop. */
@@ -17,7 +17,7 @@ typedef void io_signal_fn(void *ctx, int signal);
 
 /* Locks the directory until io_real_close(), and fails if another process has it; read-only users share it
  * among themselves. Also raises the process's descriptor limit, and ignores SIGPIPE and SIGXFSZ. Threads
- * start with the first job, and nng with the first use of IO_PEERS. */
+ * start with the first job. */
 int io_real_open(const struct io_real_options *options, struct io **io, struct err *err);
 /* From now on `signal` calls `on_signal` on the loop. Once for each signal. */
 void io_real_on_signal(struct io *io, int signal, io_signal_fn *on_signal, void *ctx);

@@ -28,7 +28,7 @@ struct real {
     int dir_fd; /* Holds the lock. */
     bool read_only;
 
-    struct list listeners, streams;
+    struct list listeners, streams, lookups;
     uint64_t descriptor_limit;
     char *read_buffer; /* REAL_READ_BYTES, for whichever stream is read on the loop. */
 };

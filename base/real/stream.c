@@ -1,13 +1,9 @@
-/* stream.c: the io's network calls, over either transport. */
+/* stream.c: the io's network calls. */
 #include "base/real/stream.h"
 
 #include "base/log.h"
 
 #define COMPLAINT_INTERVAL_MS 10000
-
-static const struct transport *transport_of(enum io_network network) {
-    return network == IO_PEERS ? &transport_nng : &transport_uv;
-}
 
 static bool is_heard(const struct io_stream *stream) {
     return !stream->closed && !stream->broken && !stream->real->stopped;
@@ -18,7 +14,7 @@ bool stream_wants_data(const struct io_stream *stream) {
 }
 
 static void read_if_wanted(struct io_stream *stream) {
-    if (stream_wants_data(stream)) stream->transport->read(stream);
+    if (stream_wants_data(stream)) tcp_read(stream);
 }
 
 static void report_failure(struct io_job *letter) {
@@ -26,16 +22,20 @@ static void report_failure(struct io_job *letter) {
     stream->events.on_end(stream->ctx, stream->why);
 }
 
-void stream_init(struct io_stream *stream, struct real *real, const struct transport *transport) {
-    *stream = (struct io_stream){.real = real, .transport = transport, .failure.done = report_failure};
+struct io_stream *stream_new(struct real *real) {
+    struct io_stream *stream = NEW(struct io_stream);
+    *stream = (struct io_stream){.real = real, .failure.done = report_failure};
     list_init(&stream->failure.link);
     list_push(&real->streams, &stream->link);
+    tcp_init(stream);
+    return stream;
 }
 
-void stream_release(struct io_stream *stream) {
+void stream_free(struct io_stream *stream) {
     buf_free(&stream->sending);
     buf_free(&stream->waiting);
     free(stream->why);
+    free(stream);
 }
 
 void stream_break(struct io_stream *stream, const char *why) {
@@ -53,7 +53,7 @@ static bool send_next(struct io_stream *stream) {
         stream->sent_bytes = 0;
     }
     if (stream->sending.len == 0) return false;
-    stream->transport->send(stream, slice_skip(buf_slice(&stream->sending), stream->sent_bytes));
+    tcp_send(stream, slice_skip(buf_slice(&stream->sending), stream->sent_bytes));
     return true;
 }
 
@@ -101,13 +101,10 @@ static int listen_on(struct io *io, enum io_network network, const char *text, i
                      void *ctx, struct err *err) {
     struct real *real = real_of(io);
     struct address address;
-    struct listener *listener;
-    if (address_parse(text, &address, err) != 0 ||
-        transport_of(network)->listen(real, &address, &listener, err) != 0) {
-        return err_wrap(err, "cannot listen on %s", text);
-    }
-    *listener = (struct listener){
-        .real = real, .transport = transport_of(network), .on_accept = on_accept, .ctx = ctx};
+    if (address_parse(text, &address, err) != 0) return err_wrap(err, "cannot listen on %s", text);
+    struct listener *listener = NEW(struct listener);
+    *listener = (struct listener){.real = real, .network = network, .on_accept = on_accept, .ctx = ctx};
+    if (tcp_listen(listener, &address, err) != 0) return err_wrap(err, "cannot listen on %s", text);
     list_push(&real->listeners, &listener->link);
     return 0;
 }
@@ -121,14 +118,15 @@ static void stream_watch(struct io *io, struct io_stream *stream, const struct i
 
 static struct io_stream *dial(struct io *io, enum io_network network, const char *text,
                               const struct io_stream_events *events, void *ctx) {
-    struct io_stream *stream = transport_of(network)->create(real_of(io));
+    (void)network;
+    struct io_stream *stream = stream_new(real_of(io));
     stream_watch(io, stream, events, ctx);
     struct address address;
     struct err err;
     if (address_parse(text, &address, &err) != 0) {
         stream_break(stream, err.text);
     } else {
-        stream->transport->dial(stream, &address);
+        tcp_dial(stream, &address);
     }
     return stream;
 }
@@ -141,7 +139,7 @@ static void stream_write(struct io *io, struct io_stream *stream, struct buf *by
         buf_add_slice(&stream->waiting, buf_slice(bytes));
         buf_clear(bytes);
     } else {
-        size_t taken = stream->transport->try_send(stream, buf_slice(bytes));
+        size_t taken = tcp_try_send(stream, buf_slice(bytes));
         if (taken == bytes->len) {
             buf_clear(bytes);
             return;
@@ -172,12 +170,13 @@ static void stream_close(struct io *io, struct io_stream *stream) {
     stream->closed = true;
     list_remove(&stream->link);
     if (stream->broken) mailbox_withdraw(&real_of(io)->mailbox, &stream->failure);
-    stream->transport->close(stream);
+    tcp_close(stream);
 }
 
 void streams_init(struct real *real) {
     list_init(&real->listeners);
     list_init(&real->streams);
+    list_init(&real->lookups);
     real->io.listen = listen_on;
     real->io.dial = dial;
     real->io.stream_watch = stream_watch;
@@ -191,10 +190,11 @@ void streams_init(struct real *real) {
 void streams_close_listeners(struct real *real) {
     while (!list_empty(&real->listeners)) {
         struct listener *listener = CONTAINER_OF(list_pop(&real->listeners), struct listener, link);
-        listener->transport->unlisten(listener);
+        tcp_unlisten(listener);
     }
 }
 
 void streams_close_all(struct real *real) {
     LIST_EACH(link, &real->streams) stream_close(&real->io, CONTAINER_OF(link, struct io_stream, link));
+    lookups_cancel(real);
 }

@@ -1,26 +1,25 @@
-/* stream.h: what the real io's two kinds of connection have in common.
+/* stream.h: the real io's connections. stream.c keeps the write queue and raises the events; tcp.c moves the
+ * bytes.
  *
- * This part keeps the write queue and raises the events; a transport only moves bytes.
  * S1. At most one send is in flight. It covers the unsent end of `sending`, which does not move meanwhile.
  * S2. A write is first tried at once, so the usual one costs one system call, and no copy or hand-off.
  * S3. No event comes after stream_close(), after the io has stopped, or inside a call of the owner's. */
 #pragma once
 
-#include "base/real/address.h"
-#include "base/real/real.h"
+#include "base/real/lookup.h"
 
 struct listener {
     struct real *real;
-    const struct transport *transport;
+    enum io_network network;
     struct list link;
     io_accept_fn *on_accept;
     void *ctx;
     uint64_t quiet_until_ms;
+    uv_tcp_t tcp;
 };
 
 struct io_stream {
     struct real *real;
-    const struct transport *transport;
     struct list link;
     struct io_stream_events events;
     void *ctx;
@@ -30,37 +29,42 @@ struct io_stream {
     struct io_job failure; /* Brings the news of stream_break(). */
     char *why;
     char local[ADDRESS_TEXT_BYTES], remote[ADDRESS_TEXT_BYTES];
-};
 
-/* A transport's listeners and streams begin with the structs above. */
-struct transport {
-    int (*listen)(struct real *real, const struct address *address, struct listener **listener,
-                  struct err *err);
-    void (*unlisten)(struct listener *listener);
-    struct io_stream *(*create)(struct real *real);
-    /* Ends in stream_opened() or stream_break(). */
-    void (*dial)(struct io_stream *stream, const struct address *address);
-    /* Starts reading, unless it is under way. A transport stops by itself when it finds `paused` set. */
-    void (*read)(struct io_stream *stream);
-    /* Returns how much the system took without waiting. Errors are left for `send` to find. */
-    size_t (*try_send)(struct io_stream *stream, struct slice bytes);
-    /* Ends in stream_sent() or stream_break(). */
-    void (*send)(struct io_stream *stream, struct slice bytes);
-    /* Calls stream_release() and frees the stream, once nothing refers to it. */
-    void (*close)(struct io_stream *stream);
+    /* tcp.c's. */
+    uv_tcp_t tcp;
+    bool reading;
+    uv_write_t write;
+    size_t write_bytes;
+    struct seeker seeker;
+    uv_connect_t connect;
 };
-
-extern const struct transport transport_uv, transport_nng;
 
 /* Fills in the io's network functions. */
 void streams_init(struct real *real);
 void streams_close_listeners(struct real *real);
 void streams_close_all(struct real *real);
 
-/* For transports. Those that raise an event may leave the stream closed, though not yet freed. */
+/* tcp.c */
 
-void stream_init(struct io_stream *stream, struct real *real, const struct transport *transport);
-void stream_release(struct io_stream *stream);
+/* Takes `listener`, even on failure. */
+int tcp_listen(struct listener *listener, const struct address *address, struct err *err);
+void tcp_unlisten(struct listener *listener);
+void tcp_init(struct io_stream *stream);
+/* Ends in stream_opened() or stream_break(). */
+void tcp_dial(struct io_stream *stream, const struct address *address);
+/* Starts reading, unless it is under way. It stops by itself when it finds `paused` set. */
+void tcp_read(struct io_stream *stream);
+/* Returns how much the system took without waiting. Errors are left for tcp_send() to find. */
+size_t tcp_try_send(struct io_stream *stream, struct slice bytes);
+/* Ends in stream_sent() or stream_break(). */
+void tcp_send(struct io_stream *stream, struct slice bytes);
+/* Ends in stream_free(). */
+void tcp_close(struct io_stream *stream);
+
+/* For tcp.c. Those that raise an event may leave the stream closed, though not yet freed. */
+
+struct io_stream *stream_new(struct real *real);
+void stream_free(struct io_stream *stream);
 void stream_accepted(struct io_stream *stream, struct listener *listener);
 void stream_opened(struct io_stream *stream);
 /* Whether the owner takes data now. */

@@ -1,4 +1,4 @@
-/* Each behaviour is tested on both networks, over connections from the test to itself. */
+/* The real io's streams, over connections from the test to itself. */
 #include "tests/unit/base/script.h"
 #include "tests/unit/base/suite.h"
 
@@ -42,16 +42,6 @@ static void tear_down(void) {
 
 TestSuite(real_streams, .init = set_up, .fini = tear_down, .timeout = SUITE_TIMEOUT_SECONDS);
 
-#define ON_BOTH_NETWORKS(name)                                                                               \
-    static void name(enum io_network network);                                                               \
-    Test(real_streams, name##_among_clients) {                                                               \
-        name(IO_CLIENTS);                                                                                    \
-    }                                                                                                        \
-    Test(real_streams, name##_among_peers) {                                                                 \
-        name(IO_PEERS);                                                                                      \
-    }                                                                                                        \
-    static void name(enum io_network network)
-
 static void on_open(void *ctx) {
     ((struct end *)ctx)->open = true;
 }
@@ -80,14 +70,14 @@ static void on_accept(void *ctx, struct io_stream *stream) {
     io->stream_watch(io, stream, &events, &callee);
 }
 
-static void listen_on(enum io_network network) {
+static void listen_on(void) {
     struct err err;
-    cr_assert_eq(io->listen(io, network, address, on_accept, NULL, &err), 0, "%s", err.text);
+    cr_assert_eq(io->listen(io, IO_CLIENTS, address, on_accept, NULL, &err), 0, "%s", err.text);
 }
 
-static void connect_ends(enum io_network network) {
-    listen_on(network);
-    caller.stream = io->dial(io, network, address, &events, &caller);
+static void connect_ends(void) {
+    listen_on();
+    caller.stream = io->dial(io, IO_CLIENTS, address, &events, &caller);
     SCRIPT_AWAIT(caller.open && callee.stream != NULL);
 }
 
@@ -116,8 +106,8 @@ static void expect_flood(const struct end *end) {
     cr_assert_eq(i * sizeof i, end->received.len, "number %u is wrong", i);
 }
 
-ON_BOTH_NETWORKS(bytes_go_both_ways) {
-    connect_ends(network);
+Test(real_streams, bytes_go_both_ways) {
+    connect_ends();
     say(&caller, "ping");
     say(&callee, "pong");
     SCRIPT_AWAIT(caller.received.len == 4 && callee.received.len == 4);
@@ -125,23 +115,23 @@ ON_BOTH_NETWORKS(bytes_go_both_ways) {
     expect_text(buf_slice(&caller.received), "pong");
 }
 
-ON_BOTH_NETWORKS(both_ends_agree_on_the_addresses) {
-    connect_ends(network);
+Test(real_streams, both_ends_agree_on_the_addresses) {
+    connect_ends();
     cr_assert_str_eq(io->stream_address(io, callee.stream, true), address);
     cr_assert_str_eq(io->stream_address(io, callee.stream, false),
                      io->stream_address(io, caller.stream, true));
 }
 
-ON_BOTH_NETWORKS(a_write_before_the_dial_succeeds_is_kept) {
-    listen_on(network);
-    caller.stream = io->dial(io, network, address, &events, &caller);
+Test(real_streams, a_write_before_the_dial_succeeds_is_kept) {
+    listen_on();
+    caller.stream = io->dial(io, IO_CLIENTS, address, &events, &caller);
     say(&caller, "early");
     SCRIPT_AWAIT(callee.received.len == 5);
     expect_text(buf_slice(&callee.received), "early");
 }
 
-ON_BOTH_NETWORKS(a_paused_reader_holds_the_writer_back_and_then_gets_everything) {
-    connect_ends(network);
+Test(real_streams, a_paused_reader_holds_the_writer_back_and_then_gets_everything) {
+    connect_ends();
     io->stream_pause(io, callee.stream, true);
     flood(&caller);
     script_ticks(5);
@@ -152,8 +142,8 @@ ON_BOTH_NETWORKS(a_paused_reader_holds_the_writer_back_and_then_gets_everything)
     cr_assert_eq(io->stream_queued(io, caller.stream), 0);
 }
 
-ON_BOTH_NETWORKS(a_close_arrives_after_the_data_as_a_plain_end) {
-    connect_ends(network);
+Test(real_streams, a_close_arrives_after_the_data_as_a_plain_end) {
+    connect_ends();
     say(&caller, "bye");
     io->stream_close(io, caller.stream);
     SCRIPT_AWAIT(callee.ended);
@@ -161,45 +151,56 @@ ON_BOTH_NETWORKS(a_close_arrives_after_the_data_as_a_plain_end) {
     cr_assert(callee.why[0] == 0 && !caller.ended);
 }
 
-ON_BOTH_NETWORKS(a_close_inside_a_callback_breaks_the_writers_stream) {
-    connect_ends(network);
+Test(real_streams, a_close_inside_a_callback_breaks_the_writers_stream) {
+    connect_ends();
     callee.closes_on_data = true;
     flood(&caller);
     SCRIPT_AWAIT(caller.why[0] != 0);
     cr_assert(!callee.ended && io->stream_queued(io, caller.stream) == 0);
 }
 
-ON_BOTH_NETWORKS(a_refused_dial_says_so) {
-    io->dial(io, network, address, &events, &caller);
+Test(real_streams, a_refused_dial_says_so) {
+    io->dial(io, IO_CLIENTS, address, &events, &caller);
     SCRIPT_AWAIT(caller.ended);
     cr_assert(!caller.open && strstr(caller.why, "refused") != NULL, "%s", caller.why);
 }
 
-ON_BOTH_NETWORKS(a_malformed_address_fails_after_the_dial_has_returned) {
-    io->dial(io, network, "no port", &events, &caller);
+Test(real_streams, a_malformed_address_fails_after_the_dial_has_returned) {
+    io->dial(io, IO_CLIENTS, "no port", &events, &caller);
     cr_assert(!caller.ended);
     SCRIPT_AWAIT(caller.ended);
     cr_assert_not_null(strstr(caller.why, "HOST:PORT"));
 }
 
-ON_BOTH_NETWORKS(a_dial_that_is_closed_at_once_raises_no_event) {
-    listen_on(network);
-    for (int i = 0; i < 50; i++) io->stream_close(io, io->dial(io, network, address, &events, &caller));
+Test(real_streams, a_dial_that_is_closed_at_once_raises_no_event) {
+    listen_on();
+    for (int i = 0; i < 50; i++) io->stream_close(io, io->dial(io, IO_CLIENTS, address, &events, &caller));
     script_ticks(5);
     cr_assert(!caller.open && !caller.ended);
 }
 
-ON_BOTH_NETWORKS(a_port_in_use_is_named_in_the_error) {
-    listen_on(network);
+Test(real_streams, a_port_in_use_is_named_in_the_error) {
+    listen_on();
     struct err err;
-    expect_error(io->listen(io, network, address, on_accept, NULL, &err), &err, ERR_IO, address);
+    expect_error(io->listen(io, IO_CLIENTS, address, on_accept, NULL, &err), &err, ERR_IO, address);
     cr_assert_not_null(strstr(err.text, "in use"), "%s", err.text);
 }
 
-ON_BOTH_NETWORKS(the_io_closes_with_writes_under_way) {
-    connect_ends(network);
+Test(real_streams, the_io_closes_with_writes_under_way) {
+    connect_ends();
     flood(&caller);
     flood(&callee);
     cr_assert_eq(script_end(), 0);
     cr_assert(!caller.ended && !callee.ended);
+}
+
+Test(real_streams, dials_of_one_name_all_end_though_the_first_to_ask_has_left) {
+    listen_on();
+    char named[32];
+    (void)snprintf(named, sizeof named, "localhost%s", strchr(address, ':'));
+    struct io_stream *first = io->dial(io, IO_PEERS, named, &events, &callee);
+    caller.stream = io->dial(io, IO_PEERS, named, &events, &caller);
+    io->stream_close(io, first);
+    SCRIPT_AWAIT(caller.open && callee.stream != NULL);
+    cr_assert_not(callee.ended);
 }
