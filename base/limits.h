@@ -6,7 +6,7 @@
 #define LIMIT_VALUE_BYTES (64 * MIB)        /* One key, one string value, one argument. */
 #define LIMIT_REQUEST_BYTES (128 * MIB)     /* One command, or all that a MULTI queues. */
 #define LIMIT_TRANSACTION_BYTES (256 * MIB) /* What one transaction logs, or returns, on one owner. */
-#define LIMIT_COLLECTION_BYTES (512 * MIB)  /* The weight of one list, hash, set or sorted set. */
+#define LIMIT_COLLECTION_BYTES (512 * MIB)  /* The weight of one list, hash, set, sorted set or stream. */
 #define LIMIT_INLINE_BYTES (64 * KIB)
 #define LIMIT_DATABASES 16
 #define LIMIT_SEGMENTS 4096

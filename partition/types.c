@@ -4,7 +4,7 @@
 
 const struct type_row *const type_rows[VALUE_TYPE_COUNT] = {
     [VALUE_STRING] = &string_type, [VALUE_LIST] = &list_type, [VALUE_HASH] = &hash_type,
-    [VALUE_SET] = &set_type,       [VALUE_ZSET] = &zset_type,
+    [VALUE_SET] = &set_type,       [VALUE_ZSET] = &zset_type, [VALUE_STREAM] = &stream_type,
 };
 
 const char *value_type_name(enum value_type type) {

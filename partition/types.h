@@ -39,6 +39,7 @@ extern const struct type_row list_type;
 extern const struct type_row hash_type;
 extern const struct type_row set_type;
 extern const struct type_row zset_type;
+extern const struct type_row stream_type;
 
 static inline const struct type_row *type_of(const struct entry *entry) {
     return type_rows[entry->type];

@@ -13,6 +13,7 @@ enum value_type {
     VALUE_HASH,
     VALUE_SET,
     VALUE_ZSET,
+    VALUE_STREAM,
     VALUE_TYPE_COUNT,
 };
 

@@ -6,8 +6,7 @@ const struct absent_group absent_groups[] = {
     {"Keys", "dump migrate object restore restore-asking sort sort_ro swapdb"},
     {"Lists", "blmove blmpop blpop brpop brpoplpush"},
     {"Sorted sets", "bzmpop bzpopmax bzpopmin"},
-    {"Streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup "
-                "xrevrange xsetid xtrim"},
+    {"Consumer groups of streams", "xack xautoclaim xclaim xgroup xinfo|consumers xpending xreadgroup"},
     {"Geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember "
                            "georadiusbymember_ro geosearch geosearchstore"},
     {"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},

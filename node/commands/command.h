@@ -41,6 +41,7 @@ enum command_group {
     GROUP_HASH,
     GROUP_SET,
     GROUP_ZSET,
+    GROUP_STREAM,
     GROUP_GENERIC, /* Keys of any type. */
     GROUP_TRANSACTIONS,
     GROUP_CONNECTION,
@@ -67,7 +68,8 @@ struct command {
     unsigned flags;
     struct key_positions keys;
     enum command_group group;
-    int key_count_at; /* If not 0, this argument counts further keys, which follow it. */
+    int key_count_at;       /* If not 0, this argument counts further keys, which follow it. */
+    const char *keys_after; /* If not NULL, the keys are the first half of what follows this word. */
 
     /* A row may have both a `step` and a program, whose steps can then use the command's own name. */
     step_run_fn *step;
@@ -106,6 +108,9 @@ extern const struct command_family zset_pop_commands;
 extern const struct command_family zset_sample_commands;
 extern const struct command_family zset_algebra_commands;
 extern const struct command_family zset_input_operations;
+extern const struct command_family stream_write_commands;
+extern const struct command_family stream_read_commands;
+extern const struct command_family xread_commands;
 extern const struct command_family bit_commands;
 extern const struct command_family bitfield_commands;
 extern const struct command_family key_commands;    /* DEL, UNLINK, EXISTS, TYPE */

@@ -7,6 +7,7 @@
 #include "node/resp/reply.h"
 
 #define MAX_LABELS 8
+#define ERROR_KEY_ARGUMENTS "ERR Invalid arguments specified for command"
 
 struct labels {
     const char *items[MAX_LABELS];
@@ -30,7 +31,7 @@ static struct labels flags_of(const struct command *command) {
     label_if(&labels, command->flags & COMMAND_ADMIN, "admin");
     label_if(&labels, command->flags & COMMAND_FAST, "fast");
     label_if(&labels, command->flags & COMMAND_NO_MULTI, "no_multi");
-    label_if(&labels, command->key_count_at > 0, "movablekeys");
+    label_if(&labels, command->key_count_at > 0 || command->keys_after != NULL, "movablekeys");
     return labels;
 }
 
@@ -45,6 +46,7 @@ static struct labels categories_of(const struct command *command) {
     label_if(&labels, command->group == GROUP_HASH, "@hash");
     label_if(&labels, command->group == GROUP_SET, "@set");
     label_if(&labels, command->group == GROUP_ZSET, "@sortedset");
+    label_if(&labels, command->group == GROUP_STREAM, "@stream");
     label_if(&labels, command->flags & COMMAND_ADMIN, "@admin");
     label_if(&labels, true, (command->flags & COMMAND_FAST) != 0 ? "@fast" : "@slow");
     label_if(&labels, command->group == GROUP_CONNECTION, "@connection");
@@ -85,11 +87,22 @@ static void reply_key_search(struct buf *out, bool resp3, const char *half, cons
     reply_map(out, resp3, fields);
 }
 
-/* The part of a key specification that says where its search begins. */
-static void reply_key_spec_start(struct buf *out, bool resp3, bool writes, int index) {
+static void reply_key_spec_flags(struct buf *out, bool resp3, bool writes) {
     reply_map(out, resp3, 3);
     reply_bulk_text(out, "flags");
     reply_labels(out, resp3, (struct labels){{writes ? "RW" : "RO"}, 1});
+}
+
+static void reply_key_range(struct buf *out, bool resp3, int last, int stride, int limit) {
+    reply_key_search(out, resp3, "find_keys", "range", 3);
+    reply_integer_pair(out, "lastkey", last);
+    reply_integer_pair(out, "keystep", stride);
+    reply_integer_pair(out, "limit", limit);
+}
+
+/* The part of a key specification that says where its search begins. */
+static void reply_key_spec_start(struct buf *out, bool resp3, bool writes, int index) {
+    reply_key_spec_flags(out, resp3, writes);
     reply_key_search(out, resp3, "begin_search", "index", 1);
     reply_integer_pair(out, "index", index);
 }
@@ -97,13 +110,18 @@ static void reply_key_spec_start(struct buf *out, bool resp3, bool writes, int i
 static void reply_key_specs(struct buf *out, bool resp3, const struct command *command) {
     struct key_positions keys = command->keys;
     bool writes = (command->flags & COMMAND_WRITE) != 0;
-    reply_set(out, resp3, (size_t)(keys.first > 0) + (command->key_count_at > 0));
+    reply_set(out, resp3,
+              (size_t)(keys.first > 0) + (command->key_count_at > 0) + (command->keys_after != NULL));
     if (keys.first > 0) {
         reply_key_spec_start(out, resp3, writes, keys.first);
-        reply_key_search(out, resp3, "find_keys", "range", 3);
-        reply_integer_pair(out, "lastkey", keys.last < 0 ? keys.last : keys.last - keys.first);
-        reply_integer_pair(out, "keystep", keys.stride);
-        reply_integer_pair(out, "limit", 0);
+        reply_key_range(out, resp3, keys.last < 0 ? keys.last : keys.last - keys.first, keys.stride, 0);
+    }
+    if (command->keys_after != NULL) {
+        reply_key_spec_flags(out, resp3, writes);
+        reply_key_search(out, resp3, "begin_search", "keyword", 2);
+        reply_text_pair(out, "keyword", command->keys_after);
+        reply_integer_pair(out, "startfrom", 1);
+        reply_key_range(out, resp3, -1, 1, 2);
     }
     if (command->key_count_at > 0) {
         /* Counted keys that follow a destination are only read. */
@@ -229,7 +247,7 @@ static void reply_keys_of(const struct command *command, size_t argc, const stru
     int64_t counted = 0;
     if (count_at > 0 &&
         (!arg_int64(argv[count_at], &counted) || counted < 1 || (size_t)counted >= argc - count_at)) {
-        reply_error(out, "ERR Invalid arguments specified for command");
+        reply_error(out, ERROR_KEY_ARGUMENTS);
         return;
     }
     struct key_positions keys = command->keys;
@@ -241,6 +259,17 @@ static void reply_keys_of(const struct command *command, size_t argc, const stru
     for (size_t i = 1; i <= (size_t)counted; i++) reply_bulk(out, argv[count_at + i]);
 }
 
+static void reply_keys_after(const char *word, size_t argc, const struct slice *argv, struct buf *out) {
+    size_t first = 2;
+    while (first < argc && !arg_is(argv[first - 1], word)) first++;
+    if (first == argc || (argc - first) % 2 != 0) {
+        reply_error(out, ERROR_KEY_ARGUMENTS);
+        return;
+    }
+    reply_array(out, (argc - first) / 2);
+    for (size_t i = 0; i < (argc - first) / 2; i++) reply_bulk(out, argv[first + i]);
+}
+
 static void run_getkeys(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
     (void)session;
     argc -= 2;
@@ -249,10 +278,12 @@ static void run_getkeys(struct session *session, size_t argc, const struct slice
     if (command != NULL && command->subcommands != NULL) command = command_find_sub(command, argv[1]);
     if (command == NULL) {
         reply_error(out, "ERR Invalid command specified");
-    } else if (command->keys.first == 0 && command->key_count_at == 0) {
+    } else if (command->keys.first == 0 && command->key_count_at == 0 && command->keys_after == NULL) {
         reply_error(out, "ERR The command has no key arguments");
     } else if (!command_accepts(command, argc)) {
         reply_error(out, "ERR Invalid number of arguments specified for command");
+    } else if (command->keys_after != NULL) {
+        reply_keys_after(command->keys_after, argc, argv, out);
     } else {
         reply_keys_of(command, argc, argv, out);
     }

@@ -23,6 +23,9 @@ static const struct command_family *const families[] = {
     &zset_member_commands,
     &zset_range_commands,
     &zset_pop_commands,
+    &stream_write_commands,
+    &stream_read_commands,
+    &xread_commands,
     &list_move_commands,
     &list_search_commands,
     &rename_commands,
@@ -151,6 +154,7 @@ const char *command_group_name(enum command_group group) {
         [GROUP_HASH] = "hash",
         [GROUP_SET] = "set",
         [GROUP_ZSET] = "sorted-set",
+        [GROUP_STREAM] = "stream",
     };
     return names[group];
 }

@@ -3,7 +3,8 @@
 
 #include "node/commands/keys_common.h"
 
-#define ERROR_COLLECTION_FULL "ERR too large: a list, hash, set or sorted set may weigh 512 MiB at most"
+#define ERROR_COLLECTION_FULL                                                                                \
+    "ERR too large: a list, hash, set, sorted set or stream may weigh 512 MiB at most"
 
 /* In a step. Each of these returns false after writing an error as the step's result. */
 

@@ -1,50 +1,6 @@
 /* D1. No two neighbouring blocks would fit into one, so blocks are half full on average. */
 #include "partition/list/deque.h"
 
-#define SPARE_BLOCKS 4
-
-static struct block block_new(struct slice packed, size_t count) {
-    return (struct block){memcpy(mem_alloc(packed.len), packed.data, packed.len), (uint32_t)packed.len,
-                          (uint32_t)count};
-}
-
-/* Moves the blocks to the middle of a new array, in which `extra` more fit on either side. */
-static void recentre(struct deque *deque, size_t extra) {
-    size_t margin = deque->block_count / 2 + extra + SPARE_BLOCKS;
-    deque->capacity = deque->block_count + 2 * margin;
-    struct block *room = mem_alloc(deque->capacity * sizeof *room);
-    if (deque->block_count > 0) memcpy(room + margin, deque->blocks, deque->block_count * sizeof *room);
-    free(deque->room);
-    deque->room = room;
-    deque->blocks = room + margin;
-}
-
-/* This and close_gap() move whichever side is shorter, which makes them O(1) at the ends. */
-static void open_gap(struct deque *deque, size_t at, size_t width) {
-    size_t after = deque->block_count - at;
-    size_t room_before = (size_t)(deque->blocks - deque->room);
-    size_t room_after = deque->capacity - room_before - deque->block_count;
-    if ((at < after ? room_before : room_after) < width) recentre(deque, width);
-    if (at < after) {
-        deque->blocks = memmove(deque->blocks - width, deque->blocks, at * sizeof(struct block));
-    } else {
-        memmove(deque->blocks + at + width, deque->blocks + at, after * sizeof(struct block));
-    }
-    deque->block_count += width;
-}
-
-static void close_gap(struct deque *deque, size_t at, size_t width) {
-    if (width == 0) return;
-    size_t after = deque->block_count - at - width;
-    if (at < after) {
-        deque->blocks = memmove(deque->blocks + width, deque->blocks, at * sizeof(struct block));
-    } else {
-        memmove(deque->blocks + at, deque->blocks + at + width, after * sizeof(struct block));
-    }
-    deque->block_count -= width;
-    if (deque->capacity > 8 * (deque->block_count + SPARE_BLOCKS)) recentre(deque, 0);
-}
-
 size_t deque_find(const struct deque *deque, size_t *index) {
     size_t at = 0;
     if (*index < deque->count / 2) {
@@ -61,22 +17,13 @@ size_t deque_find(const struct deque *deque, size_t *index) {
 static size_t cut(struct deque *deque, size_t index) {
     size_t at = deque_find(deque, &index);
     if (index == 0) return at;
-    open_gap(deque, at + 1, 1);
+    deque_open_gap(deque, at + 1, 1);
     struct block *block = &deque->blocks[at];
     block[1] = block_new(packed_skip(block_items(block), index), block->count - index);
     block->count -= block[1].count;
     block->bytes -= block[1].bytes;
     block->data = mem_realloc(block->data, block->bytes);
     return at + 1;
-}
-
-static void remove_blocks(struct deque *deque, size_t from, size_t to) {
-    for (size_t at = from; at < to; at++) {
-        deque->count -= deque->blocks[at].count;
-        deque->bytes -= deque->blocks[at].bytes;
-        free(deque->blocks[at].data);
-    }
-    close_gap(deque, from, to - from);
 }
 
 /* Takes as many items off `*rest`, which has some, as make one block. */
@@ -96,7 +43,7 @@ static size_t insert_blocks(struct deque *deque, size_t at, struct slice packed)
     size_t width = 0;
     size_t count = 0;
     for (struct slice rest = packed; rest.len > 0; width++) take_block(&rest, &count);
-    if (width > 0) open_gap(deque, at, width);
+    if (width > 0) deque_open_gap(deque, at, width);
     deque->bytes += packed.len;
     while (packed.len > 0) {
         struct slice items = take_block(&packed, &count);
@@ -117,12 +64,12 @@ static void join(struct deque *deque, size_t at) {
     left->bytes += right.bytes;
     left->count += right.count;
     free(right.data);
-    close_gap(deque, at, 1);
+    deque_close_gap(deque, at, 1);
 }
 
 void deque_splice(struct deque *deque, size_t index, size_t removed, struct slice added) {
     size_t from = cut(deque, index);
-    if (removed > 0) remove_blocks(deque, from, cut(deque, index + removed));
+    if (removed > 0) deque_remove_blocks(deque, from, cut(deque, index + removed));
     size_t to = from + insert_blocks(deque, from, added);
     /* Both sides of the blocks that were cut, from the right so that the numbers stay good. */
     join(deque, to + 1);
@@ -145,17 +92,7 @@ void deque_copy(const struct deque *deque, size_t index, size_t count, struct bu
 
 struct deque *deque_new(struct slice packed) {
     struct deque *deque = NEW(struct deque);
-    recentre(deque, 0);
+    deque_init(deque);
     insert_blocks(deque, 0, packed);
     return deque;
-}
-
-size_t deque_dismantle(struct deque *deque, size_t budget) {
-    size_t freed = 0;
-    for (; freed < budget && deque->block_count > 0; freed++) free(deque->blocks[--deque->block_count].data);
-    if (freed < budget) {
-        free(deque->room);
-        free(deque);
-    }
-    return freed;
 }

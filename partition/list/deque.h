@@ -1,7 +1,9 @@
-/* deque.h: a large list, as an array of blocks with room at both ends. Private to partition/list/. */
+/* deque.h: a large list, as blocks of packed items. Private to partition/list/.
+ *
+ * A block has at least one item, and either exactly one or no more than fit. */
 #pragma once
 
-#include "base/mem.h"
+#include "partition/blocks.h"
 #include "partition/list_value.h"
 
 #define LIST_BLOCK_BYTES (4 * KIB)
@@ -10,28 +12,8 @@ static inline bool fits_one_block(size_t count, size_t bytes) {
     return count <= LIST_BLOCK_ITEMS && bytes <= LIST_BLOCK_BYTES;
 }
 
-/* Packed items: at least one, and either exactly one or no more than fit. */
-struct block {
-    char *data;
-    uint32_t bytes, count;
-};
-
-static inline struct slice block_items(const struct block *block) {
-    return (struct slice){block->data, block->bytes};
-}
-
-struct deque {
-    size_t count, bytes;  /* Of all blocks together. */
-    struct block *blocks; /* Somewhere in `room`. */
-    size_t block_count;
-    struct block *room;
-    size_t capacity;
-};
-
 /* Copies the items. */
 struct deque *deque_new(struct slice packed);
-/* Frees up to `budget` blocks and returns how many. If that is fewer, the deque itself is gone too. */
-size_t deque_dismantle(struct deque *deque, size_t budget);
 
 /* The block that holds item `*index`, which becomes the index within it. For the list's length: block_count.
  */

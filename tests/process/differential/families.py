@@ -5,6 +5,7 @@ from differential.hashes import Hashes
 from differential.keys import Keys
 from differential.lists import Lists
 from differential.sets import Sets
+from differential.streams import Streams
 from differential.strings import Strings
 from differential.zsets import SortedSets
 
@@ -16,4 +17,5 @@ FAMILIES = [
     Sets,
     SortedSets,
     Bits,
+    Streams,
 ]

@@ -41,6 +41,7 @@ static void add_group(struct buf *page, enum command_group group) {
         [GROUP_HASH] = "Hashes",
         [GROUP_SET] = "Sets",
         [GROUP_ZSET] = "Sorted sets",
+        [GROUP_STREAM] = "Streams",
         [GROUP_GENERIC] = "Keys and expiry",
         [GROUP_TRANSACTIONS] = "Transactions",
         [GROUP_CONNECTION] = "Connections",
