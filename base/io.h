@@ -60,14 +60,25 @@ struct io_loop_events {
     void (*on_turn)(void *ctx); /* After any callbacks have run, before the loop sleeps again. */
 };
 
+/* What the process takes of its machine. A figure that the system does not give is 0. */
+struct io_usage {
+    uint64_t process_id;
+    uint64_t resident_bytes, peak_resident_bytes;
+    uint64_t private_bytes; /* The resident bytes that no file backs: the heap and the stacks. */
+    uint64_t user_cpu_us, system_cpu_us;
+};
+
 struct io {
     /* Never goes back, never 0, and counts while the machine sleeps. Each call reads the clock. */
     uint64_t (*now_ms)(struct io *io);
+    /* The same clock, for measuring. */
+    uint64_t (*now_us)(struct io *io);
     /* Since 1970. It may jump. */
     int64_t (*wall_ms)(struct io *io);
     /* Fit for keys. */
     void (*random)(struct io *io, void *out, size_t bytes);
     void (*log)(struct io *io, enum log_level level, const char *line);
+    struct io_usage (*usage)(struct io *io);
     /* NULL outside the simulator. See REACHED. */
     void (*reached)(struct io *io, const char *mark);
 

@@ -32,6 +32,7 @@ struct coordinator {
     struct admission admission;
     uint64_t layout_version;
     member_id known_leader;
+    struct coordinator_stats totals;
     bool log_has_news; /* A Raft message has come since the ledger was last brought up to date. */
     bool broken;       /* An entry could not be applied, so none after it may be. */
 };
@@ -91,6 +92,7 @@ static void end_incarnation(struct coordinator *coordinator) {
 
 static void accept_fence(struct coordinator *coordinator) {
     REACHED(coordinator->site.io, "a running node learns that it was fenced");
+    coordinator->totals.own_fences++;
     log_warning(coordinator->site.io,
                 "this node was fenced, because the leader did not hear from it in time. It drops its memory "
                 "and rejoins. If this recurs, look for pauses, a slow disk or a bad link.");
@@ -112,6 +114,7 @@ static void on_decided(void *ctx, struct txn_id id, bool committed) {
 
 static void on_fenced(void *ctx, const struct ledger_member *member) {
     struct coordinator *coordinator = ctx;
+    coordinator->totals.fences += admitted(coordinator);
     front_on_fenced(coordinator->front, member);
     if (member->incarnation == coordinator->site.incarnation) accept_fence(coordinator);
 }
@@ -233,6 +236,10 @@ struct gossip *coordinator_gossip(const struct coordinator *coordinator) {
     return coordinator->gossip;
 }
 
+struct coordinator_stats coordinator_stats(const struct coordinator *coordinator) {
+    return coordinator->totals;
+}
+
 /* Applies what is committed, and acts on it. */
 static void follow_log(struct coordinator *coordinator) {
     struct site *site = &coordinator->site;
@@ -297,6 +304,7 @@ static void log_new_leader(struct coordinator *coordinator) {
     const struct site *site = &coordinator->site;
     struct raft_status raft = site_raft(site);
     if (raft.leader == coordinator->known_leader || ledger_member(site->ledger, raft.leader) == NULL) return;
+    coordinator->totals.leader_changes += coordinator->known_leader != 0;
     coordinator->known_leader = raft.leader;
     log_info(site->io, "%s leads the global log, in term %" PRIu64, ledger_name(site->ledger, raft.leader),
              raft.term);

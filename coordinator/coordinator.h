@@ -23,6 +23,12 @@ struct broadcast *coordinator_broadcast(const struct coordinator *coordinator);
 const struct owner *coordinator_owner(const struct coordinator *coordinator);
 struct gossip *coordinator_gossip(const struct coordinator *coordinator);
 
+/* What this process has seen since it started. Entries that it only replays do not count. */
+struct coordinator_stats {
+    uint64_t fences, own_fences, leader_changes;
+};
+struct coordinator_stats coordinator_stats(const struct coordinator *coordinator);
+
 /* A failure means that the message was malformed. */
 int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t kind, struct slice body,
                         struct err *err);

@@ -41,6 +41,7 @@ enum txn_outcome {
     TXN_NO_SPACE,
     TXN_DAMAGED,
     TXN_ABORTED, /* Of an interactive transaction: it is rolled back whole. */
+    TXN_OUTCOME_COUNT,
 };
 
 struct txn_program {

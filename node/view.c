@@ -73,10 +73,10 @@ static void info(void *ctx, struct buf *out) {
     add_line(out, "segments", site->ledger->segment_count);
     add_line(out, "segments_owned", owned);
     add_line(out, "segments_recovered", owner.recoveries);
-    add_line(out, "transactions_committed", front.committed);
+    add_line(out, "transactions_committed", front.outcomes[TXN_COMMITTED]);
     add_line(out, "transactions_retried", front.retries);
-    add_line(out, "transactions_unavailable", front.unavailable);
-    add_line(out, "transactions_unknown", front.unknown);
+    add_line(out, "transactions_unavailable", front.outcomes[TXN_UNAVAILABLE]);
+    add_line(out, "transactions_unknown", front.outcomes[TXN_UNKNOWN]);
     add_line(out, "precommits", owner.precommits);
     add_line(out, "prepared_aborts", owner.aborts);
     add_line(out, "checkpoints", owner.checkpoints);

@@ -1,5 +1,6 @@
 /* storage.c: the calls of storage.h on an open storage. */
 #include "base/log.h"
+#include "recovery/copies.h"
 #include "recovery/engine/engine.h"
 #include "recovery/state/entries.h"
 
@@ -89,4 +90,17 @@ bool storage_congested(const struct storage *storage) {
 
 uint64_t storage_stalled_ms(const struct storage *storage) {
     return writer_stalled_ms(&storage->writer);
+}
+
+struct storage_stats storage_stats(const struct storage *storage) {
+    struct storage_stats stats = {.free_bytes = storage->gauge.free_bytes,
+                                  .reserve_bytes = storage->low_space_bytes,
+                                  .flushes = storage->writer.flush_timings};
+    for (uint32_t i = 0; i < storage->segment_count; i++) {
+        const struct copy_summary *copy = copy_summary(storage, i);
+        stats.image_bytes += copy->image_bytes;
+        stats.log_bytes += copy->log_bytes;
+        stats.damaged_copies += copy->damaged;
+    }
+    return stats;
 }

@@ -7,6 +7,7 @@
 
 #include "base/ids.h"
 #include "base/io.h"
+#include "base/timings.h"
 
 struct storage;
 
@@ -65,3 +66,11 @@ bool storage_has_room_for(const struct storage *storage, size_t bytes);
 bool storage_congested(const struct storage *storage);
 /* How long the oldest append has waited for its flush, less a fair time for its size; 0 if none waits. */
 uint64_t storage_stalled_ms(const struct storage *storage);
+
+struct storage_stats {
+    uint64_t free_bytes, reserve_bytes; /* Of the disk, a moment ago. Writes stop below the reserve. */
+    uint64_t image_bytes, log_bytes;    /* Of all copies. */
+    uint32_t damaged_copies;
+    struct timings flushes;
+};
+struct storage_stats storage_stats(const struct storage *storage);

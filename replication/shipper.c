@@ -189,6 +189,18 @@ const struct replica_set *shipper_replicas(const struct shipper *shipper, uint32
     return &shipper->shipments[segment].replicas;
 }
 
+struct replica_lag shipper_lag(const struct shipper *shipper, member_id member) {
+    struct replica_lag lag = {0};
+    for (uint32_t i = 0; i < shipper->context->segment_count; i++) {
+        const struct shipment *shipment = &shipper->shipments[i];
+        const struct follower *follower = follower_of(shipment, member);
+        if (follower == NULL) continue;
+        lag.records += shipment->last.position - max_u64(follower->position, shipment->base.position);
+        lag.segments += !follower->in_step;
+    }
+    return lag;
+}
+
 void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id learner) {
     struct shipment *shipment = &shipper->shipments[segment];
     struct follower *follower = &shipment->followers[shipment->replicas.count];

@@ -45,6 +45,13 @@ bool shipper_has_room(const struct shipper *shipper, uint32_t segment, member_id
 /* Borrowed. It runs ahead of the ledger's after shipper_promote(). */
 const struct replica_set *shipper_replicas(const struct shipper *shipper, uint32_t segment);
 
+struct replica_lag {
+    uint64_t records;  /* Of this owner's, which the member has not acknowledged. */
+    uint32_t segments; /* In which it does not keep up. */
+};
+/* Over all segments that are shipped to that member. */
+struct replica_lag shipper_lag(const struct shipper *shipper, member_id member);
+
 /* Ships to this member too, without counting it. 0 for none. */
 void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id learner);
 /* Puts the learner in the place of `leaving`, if it and a quorum of the new set hold `position` (rule R2). */

@@ -71,6 +71,7 @@ void attempt_retry(struct txn *txn, bool at_once, struct slice why) {
     attempt_drop(txn, true);
     txn_set_why(txn, why);
     txn->front->totals.retries++;
+    txn->front->totals.conflict_retries += at_once;
     if (!at_once) txn->backoff_ms = min_u64(2 * txn->backoff_ms + 1, BACKOFF_MAX_MS);
     txn->retry_ms = now_ms + txn->backoff_ms;
     txn_enter(txn, at_once ? TXN_STARTING : TXN_BACKING_OFF);

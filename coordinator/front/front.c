@@ -38,9 +38,7 @@ void front_tick(struct front *front) {
 
 static void tell_program(struct front *front, struct txn *txn) {
     enum txn_outcome outcome = txn->outcome;
-    front->totals.committed += outcome == TXN_COMMITTED && txn->interaction == INTERACTION_NONE;
-    front->totals.unavailable += outcome == TXN_UNAVAILABLE;
-    front->totals.unknown += outcome == TXN_UNKNOWN;
+    front->totals.outcomes[outcome] += outcome != TXN_COMMITTED || txn->interaction == INTERACTION_NONE;
     char why[TXN_WHY_BYTES];
     if (outcome == TXN_COMMITTED) {
         for (size_t i = 0; i < txn->newly_watched.count; i++) {

@@ -31,6 +31,7 @@ bool front_has_work(const struct front *front);
 
 struct front_stats {
     size_t open;
-    uint64_t committed, retries, unavailable, unknown;
+    uint64_t outcomes[TXN_OUTCOME_COUNT]; /* A statement counts only if it fails. */
+    uint64_t retries, conflict_retries;   /* The others waited for a node, or for a segment. */
 };
 struct front_stats front_stats(const struct front *front);

@@ -131,6 +131,7 @@ static void follow_draft(struct owner *owner, struct checkpoint *checkpoint) {
         end_checkpoint(owner, checkpoint);
     } else if (state == DRAFT_FAILED) {
         REACHED(site->io, "a checkpoint fails");
+        owner->totals.failed_checkpoints++;
         owner->checkpoint_retry_ms = site_now_ms(site) + RETRY_AFTER_MS;
         end_checkpoint(owner, checkpoint);
     }

@@ -66,6 +66,7 @@ void owner_end(struct owner *owner) {
     free(owner->marks);
     watches_free(owner->watches);
     locks_free(owner->locks);
+    stopwatch_free(&owner->stopwatch);
     reporter_free(owner->reporter);
     shipper_free(owner->shipper);
     owner->shipper = NULL;
@@ -133,6 +134,7 @@ void owner_front_ended(struct owner *owner, incarnation_id front) {
 
 void owner_on_accepted(struct owner *owner, const struct ledger_member *self) {
     reporter_on_accepted(owner->reporter, self);
+    stopwatch_committed(&owner->stopwatch, owner->site->io, self->csn, &owner->totals.timings);
     owner->stirred = true;
 }
 
@@ -214,6 +216,8 @@ void owner_flush(struct owner *owner) {
     shipper_flush(owner->shipper);
     shipper_poll(owner->shipper);
     reporter_flush(owner->reporter);
+    stopwatch_turn(&owner->stopwatch, owner->site->io, reporter_last_csn(owner->reporter),
+                   reporter_covered_csn(owner->reporter), &owner->totals.timings);
     owner->stirred |= owner->stir_next_turn;
     owner->stir_next_turn = false;
     if (!list_empty(&owner->runnable) || (owner->stirred && !list_empty(&owner->parked)))

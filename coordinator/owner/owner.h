@@ -4,6 +4,7 @@
 
 #include "coordinator/channels.h"
 #include "coordinator/leader.h"
+#include "coordinator/owner/stopwatch.h"
 #include "coordinator/request.h"
 #include "partition/step.h"
 #include "replication/fetcher.h"
@@ -75,5 +76,7 @@ struct owner_stats {
     size_t locks, watches, open_transactions;
     uint64_t uncommitted;
     uint64_t precommits, aborts, checkpoints, recoveries, expired_keys; /* Since the process started. */
+    uint64_t failed_checkpoints;
+    struct commit_timings timings;
 };
 struct owner_stats owner_stats(const struct owner *owner);

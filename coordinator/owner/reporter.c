@@ -110,6 +110,10 @@ uint64_t reporter_last_csn(const struct reporter *reporter) {
     return reporter->last_csn;
 }
 
+uint64_t reporter_covered_csn(const struct reporter *reporter) {
+    return reporter->covered_csn;
+}
+
 uint64_t reporter_committed_csn(const struct reporter *reporter) {
     return reporter->committed_csn;
 }

@@ -24,6 +24,8 @@ uint64_t reporter_close(struct reporter *reporter, struct txn_id mark);
 bool reporter_replace(struct reporter *reporter, uint32_t segment, member_id leaving, member_id successor);
 
 uint64_t reporter_last_csn(const struct reporter *reporter);
+/* The latest that is durable on a quorum, and so is in a report. */
+uint64_t reporter_covered_csn(const struct reporter *reporter);
 uint64_t reporter_committed_csn(const struct reporter *reporter);
 bool reporter_has_lease(const struct reporter *reporter, uint64_t now_ms);
 

@@ -60,6 +60,7 @@ struct owner {
     /* All below belongs to one incarnation. */
     struct shipper *shipper;
     struct reporter *reporter;
+    struct stopwatch stopwatch;
     struct locks *locks;
     struct watches *watches;
     struct marks *marks;

@@ -24,7 +24,10 @@ static void write_flight(struct io_job *job) {
     struct writer *writer = CONTAINER_OF(job, struct writer, flight.job);
     struct flight *flight = &writer->flight;
     struct buf *bytes = flight->kind == FRAME_BASE ? &writer->base : &flight->bytes;
+    struct io *io = writer->journal.io;
+    uint64_t began_us = io->now_us(io);
     flight->status = journal_write(&writer->journal, flight->kind, bytes, flight->body_bytes, &flight->fault);
+    flight->took_us = io->now_us(io) - began_us;
 }
 
 static void note_durable(struct writer *writer) {
@@ -33,6 +36,7 @@ static void note_durable(struct writer *writer) {
     journal_advance(&writer->journal, flight->kind, flight->body_bytes);
     flight->state = FLIGHT_NONE;
     writer->flushes++;
+    timings_add(&writer->flush_timings, flight->took_us, 1);
     writer->sealed = writer->durable;
     writer->durable = flight->ticket;
     bool is_seal = flight->kind == FRAME_BATCH && flight->body_bytes == 0;

@@ -1,6 +1,7 @@
 /* writer.h: gathers entries into batches, and makes them durable one batch at a time (rules J1, J3, J4). */
 #pragma once
 
+#include "base/timings.h"
 #include "recovery/disk/journal.h"
 
 enum flight_state {
@@ -25,6 +26,7 @@ struct flight {
     size_t body_bytes;
     uint64_t ticket;
     uint64_t since_ms; /* When its first entry was added; 0 without one. */
+    uint64_t took_us;
     int status;
     struct fault fault;
 };
@@ -46,6 +48,7 @@ struct writer {
     bool seal_due;
     uint64_t retry_at_ms; /* Not 0 while a refused batch or base waits. */
     uint64_t flushes;
+    struct timings flush_timings;
     bool starved; /* The last write that had to grow the file failed. */
 };
 

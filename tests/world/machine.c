@@ -36,6 +36,15 @@ static uint64_t now_ms(struct io *io) {
     return clock_us(process_of(io)->machine) / 1000;
 }
 
+static uint64_t now_us(struct io *io) {
+    return clock_us(process_of(io)->machine);
+}
+
+static struct io_usage no_usage(struct io *io) {
+    (void)io;
+    return (struct io_usage){0};
+}
+
 static int64_t wall_ms(struct io *io) {
     return machine_wall_ms(process_of(io)->machine);
 }
@@ -161,6 +170,8 @@ struct io *machine_boot(struct machine *machine, machine_halt_fn *on_halt, void 
 
 static void process_init(struct process *process, struct machine *machine) {
     process->io = (struct io){.now_ms = now_ms,
+.now_us = now_us,
+.usage = no_usage,
                               .wall_ms = wall_ms,
                               .random = random_bytes,
                               .watch_loop = watch_loop,

@@ -13,6 +13,15 @@ static uint64_t now_ms(struct io *io) {
     return rig_of(io)->now_ms;
 }
 
+static uint64_t now_us(struct io *io) {
+    return 1000 * now_ms(io);
+}
+
+static struct io_usage no_usage(struct io *io) {
+    (void)io;
+    return (struct io_usage){0};
+}
+
 static int64_t wall_ms(struct io *io) {
     return 1700000000000 + (int64_t)now_ms(io);
 }
@@ -111,6 +120,8 @@ struct rig *rig_new(void) {
 struct rig *rig_with_password(const char *password) {
     struct rig *rig = NEW(struct rig);
     rig->io = (struct io){.now_ms = now_ms,
+.now_us = now_us,
+.usage = no_usage,
                           .wall_ms = wall_ms,
                           .random = fill_random,
                           .log = keep_log,
