@@ -68,6 +68,10 @@ static void describe_item(const struct ledger *ledger, const struct report_item 
         buf_printf(out, ", \"to\": ");
         json_quote(out, slice_of(ledger_name(ledger, item->successor)));
     }
+    if (item->leaving != 0) {
+        buf_printf(out, ", \"from\": ");
+        json_quote(out, slice_of(ledger_name(ledger, item->leaving)));
+    }
     buf_printf(out, "}");
 }
 
@@ -89,7 +93,9 @@ static void describe_report(const struct description *description, struct slice 
 static void describe_entry(const struct description *description, const struct entry *entry) {
     static const char *const types[ENTRY_KIND_COUNT] = {
         [ENTRY_COMMIT] = "commit", [ENTRY_ADMIT] = "admit",   [ENTRY_FENCE] = "fence",
-        [ENTRY_JOIN] = "join",     [ENTRY_FORGET] = "forget",
+        [ENTRY_JOIN] = "join",     [ENTRY_FORGET] = "forget", [ENTRY_ADDRESS] = "address",
+        [ENTRY_ENROL] = "enrol",   [ENTRY_LEAVE] = "leave",   [ENTRY_ABSENT] = "absent",
+        [ENTRY_PLAN] = "plan",
     };
     begin_line(description, types[entry->kind]);
     if (entry->kind == ENTRY_COMMIT) {
@@ -100,11 +106,16 @@ static void describe_entry(const struct description *description, const struct e
             if (unpack_more(&in)) buf_printf(description->out, ", ");
         }
         buf_printf(description->out, "]");
-    } else {
+    } else if (entry->member != 0) {
         add_text(description, "node",
                  entry->name[0] != '\0' ? entry->name : ledger_name(description->ledger, entry->member));
     }
     if (entry->kind == ENTRY_ADMIT) add_number(description, "replaces", entry->incarnation);
+    if (entry->kind == ENTRY_PLAN) add_number(description, "roster", entry->number);
+    if (entry->address.len > 0) {
+        add_key(description, "address");
+        json_quote(description->out, entry->address);
+    }
     if (entry->kind == ENTRY_FENCE) add_number(description, "incarnation", entry->incarnation);
     end_line(description);
 }

@@ -4,9 +4,11 @@
 #include "coordinator/ledger/apply.h"
 
 #include "coordinator/ledger/report.h"
+#include "coordinator/ledger/roster.h"
 
 struct applier {
     struct ledger *ledger;
+    uint64_t index;
     const struct ledger_events *events;
     void *ctx;
 };
@@ -14,6 +16,7 @@ struct applier {
 static void give_segment(struct ledger *ledger, struct ledger_segment *segment, member_id owner) {
     segment->owner = owner;
     segment->epoch++;
+    if (owner == segment->goal.members[0]) segment->rehoming = false;
     ledger->layout_version++;
 }
 
@@ -86,13 +89,23 @@ static void apply_release(struct ledger *ledger, struct ledger_segment *segment,
     give_segment(ledger, segment, able ? successor : segment->owner);
 }
 
-static void apply_replace(struct ledger *ledger, struct ledger_segment *segment,
+/* Without a successor the set shrinks, and with nobody leaving it grows. */
+static void apply_replace(const struct applier *applier, struct ledger_segment *segment,
                           const struct report_item *item) {
-    if (item->leaving == segment->owner || replica_set_has(&segment->replicas, item->successor)) return;
-    for (size_t i = 0; i < segment->replicas.count; i++) {
-        if (segment->replicas.members[i] == item->leaving) segment->replicas.members[i] = item->successor;
+    struct replica_set *replicas = &segment->replicas;
+    if (item->leaving == segment->owner || replica_set_has(replicas, item->successor)) return;
+    size_t place = 0;
+    while (place < replicas->count && replicas->members[place] != item->leaving) place++;
+    if (place < replicas->count && item->successor != 0) {
+        replicas->members[place] = item->successor;
+    } else if (place < replicas->count && replicas->count > LEDGER_SHARES_MIN) {
+        replicas->members[place] = replicas->members[--replicas->count];
+        replicas->members[replicas->count] = 0;
+    } else if (item->leaving == 0 && item->successor != 0 && replicas->count < LIMIT_REPLICAS) {
+        replicas->members[replicas->count++] = item->successor;
     }
-    ledger->layout_version++;
+    segment->placed_index = applier->index;
+    applier->ledger->layout_version++;
 }
 
 static void apply_item(const struct applier *applier, struct ledger_member *member,
@@ -118,7 +131,7 @@ static void apply_item(const struct applier *applier, struct ledger_member *memb
         if (owns) apply_release(ledger, segment, item->successor);
         break;
     case ITEM_REPLACE:
-        if (owns) apply_replace(ledger, segment, item);
+        if (owns) apply_replace(applier, segment, item);
         break;
     case ITEM_KIND_COUNT:
         break;
@@ -171,11 +184,12 @@ static void end_incarnation(const struct applier *applier, struct ledger_member 
 /* The segment's home if that is live, or else the live replica that owns the fewest. */
 static const struct ledger_member *heir_of(const struct ledger *ledger, const struct ledger_segment *segment,
                                            const uint32_t *owned) {
+    member_id home = (ledger_upgraded(ledger) ? &segment->goal : &segment->replicas)->members[0];
     const struct ledger_member *heir = NULL;
     for (size_t i = 0; i < segment->replicas.count; i++) {
         const struct ledger_member *member = ledger_member(ledger, segment->replicas.members[i]);
         if (!member_live(member)) continue;
-        if (i == 0) return member;
+        if (member->id == home) return member;
         if (heir == NULL || owned[member - ledger->members] < owned[heir - ledger->members]) heir = member;
     }
     return heir;
@@ -209,6 +223,7 @@ static void apply_admit(const struct applier *applier, uint64_t index, const str
     member->incarnation = index;
     member->fenced = false;
     member->nonce = entry->nonce;
+    roster_note_admission(ledger, member);
     member->report_number = member->csn = member->marks.count = 0;
     for (uint32_t i = 0; i < ledger->segment_count; i++) {
         struct ledger_segment *segment = &ledger->segments[i];
@@ -218,36 +233,17 @@ static void apply_admit(const struct applier *applier, uint64_t index, const str
     applier->events->on_accepted(applier->ctx, member);
 }
 
-static void apply_join(struct ledger *ledger, const struct entry *entry) {
-    if (ledger_member(ledger, entry->member) == NULL) {
-        if (ledger->member_count == LIMIT_MEMBERS) return;
-        struct ledger_member *added = &ledger->members[ledger->member_count++];
-        *added = (struct ledger_member){.id = entry->member, .fenced = true};
-        memcpy(added->name, entry->name, sizeof added->name);
-    }
-    for (size_t i = 0; i < ledger->member_count; i++) {
-        struct ledger_member *member = &ledger->members[i];
-        if (strcmp(member->name, entry->name) != 0) continue;
-        member->successor = member->id == entry->member ? 0 : entry->member;
-    }
-    ledger->layout_version++;
-}
-
-static void apply_forget(struct ledger *ledger, const struct entry *entry) {
-    struct ledger_member *member = ledger_member(ledger, entry->member);
-    if (member == NULL || member->successor == 0 || !member->fenced ||
-        ledger_holds_copies(ledger, member->id)) {
-        return;
-    }
-    free(member->marks.items);
-    struct ledger_member *end = &ledger->members[--ledger->member_count];
-    memmove(member, member + 1, (size_t)(end - member) * sizeof *member);
-    ledger->layout_version++;
+/* A member without copies owns nothing, so its incarnation can end without waiting for its lease. */
+static void apply_forget(const struct applier *applier, const struct entry *entry) {
+    struct ledger_member *member = ledger_member(applier->ledger, entry->member);
+    if (!roster_may_forget(applier->ledger, member)) return;
+    end_incarnation(applier, member);
+    roster_forget(applier->ledger, member);
 }
 
 void ledger_apply(struct ledger *ledger, uint64_t index, const struct entry *entry,
                   const struct ledger_events *events, void *ctx) {
-    struct applier applier = {ledger, events, ctx};
+    struct applier applier = {ledger, index, events, ctx};
     switch (entry->kind) {
     case ENTRY_COMMIT:
         for (struct unpacker in = unpacker_of(entry->reports); unpack_more(&in);) {
@@ -261,10 +257,25 @@ void ledger_apply(struct ledger *ledger, uint64_t index, const struct entry *ent
         apply_fence(&applier, entry);
         break;
     case ENTRY_JOIN:
-        apply_join(ledger, entry);
+        roster_join(ledger, index, entry);
         break;
     case ENTRY_FORGET:
-        apply_forget(ledger, entry);
+        apply_forget(&applier, entry);
+        break;
+    case ENTRY_ADDRESS:
+        roster_set_address(ledger, index, entry);
+        break;
+    case ENTRY_ENROL:
+        roster_enrol(ledger, entry);
+        break;
+    case ENTRY_LEAVE:
+        roster_leave(ledger, entry);
+        break;
+    case ENTRY_ABSENT:
+        roster_note_absence(ledger, entry);
+        break;
+    case ENTRY_PLAN:
+        roster_plan(ledger, index, entry);
         break;
     case ENTRY_KIND_COUNT:
         break;

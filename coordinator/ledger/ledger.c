@@ -12,6 +12,7 @@ void ledger_free(struct ledger *ledger) {
     LIST_EACH(link, &ledger->txns) ledger_drop_txn(ledger, CONTAINER_OF(link, struct ledger_txn, link));
     for (size_t i = 0; i < ledger->member_count; i++) free(ledger->members[i].marks.items);
     idmap_free(&ledger->txns_by_id);
+    free(ledger->departed.items);
     free(ledger->segments);
     free(ledger);
 }
@@ -34,6 +35,63 @@ struct ledger_txn *ledger_txn(const struct ledger *ledger, struct txn_id id) {
     return idmap_get(&ledger->txns_by_id, id.front, id.number);
 }
 
+size_t ledger_share_count(const struct ledger *ledger) {
+    size_t count = 0;
+    for (size_t i = 0; i < ledger->member_count; i++) count += member_has_share(&ledger->members[i]);
+    return count;
+}
+
+struct ledger_member *ledger_member_named(const struct ledger *ledger, struct slice name) {
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        const struct ledger_member *member = &ledger->members[i];
+        if (member->successor == 0 && slice_equal(slice_of(member->name), name))
+            return (struct ledger_member *)member;
+    }
+    return NULL;
+}
+
+bool ledger_id_departed(const struct ledger *ledger, member_id id) {
+    for (size_t i = 0; i < ledger->departed.count; i++) {
+        if (ledger->departed.items[i].id == id) return true;
+    }
+    return false;
+}
+
+bool ledger_name_departed(const struct ledger *ledger, struct slice name) {
+    for (size_t i = 0; i < ledger->departed.count; i++) {
+        if (slice_equal(slice_of(ledger->departed.items[i].name), name)) return true;
+    }
+    return false;
+}
+
+/* Who should have this replica's place in a ledger without goals. */
+static member_id stand_in(const struct ledger *ledger, const struct replica_set *replicas, member_id id) {
+    const struct ledger_member *member = ledger_member(ledger, id);
+    if (member != NULL)
+        return member->successor == 0 || replica_set_has(replicas, member->successor) ? id
+                                                                                      : member->successor;
+    /* It was forgotten while the report that made it a replica was on its way. */
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        member = &ledger->members[i];
+        if (member->successor == 0 && !replica_set_has(replicas, member->id)) return member->id;
+    }
+    return id;
+}
+
+struct replica_set ledger_goal(const struct ledger *ledger, uint32_t segment) {
+    const struct ledger_segment *listed = &ledger->segments[segment];
+    if (listed->goal.count > 0) return listed->goal;
+    struct replica_set goal = listed->replicas;
+    for (size_t i = 0; i < goal.count; i++) goal.members[i] = stand_in(ledger, &goal, goal.members[i]);
+    return goal;
+}
+
+bool ledger_wants_copy(const struct ledger *ledger, uint32_t segment, member_id member) {
+    if (replica_set_has(&ledger->segments[segment].replicas, member)) return true;
+    struct replica_set goal = ledger_goal(ledger, segment);
+    return replica_set_has(&goal, member);
+}
+
 const char *ledger_name(const struct ledger *ledger, member_id id) {
     const struct ledger_member *member = ledger_member(ledger, id);
     return member != NULL ? member->name : "?";
@@ -51,6 +109,13 @@ bool replica_set_has(const struct replica_set *replicas, member_id member) {
         if (replicas->members[i] == member) return true;
     }
     return false;
+}
+
+bool replica_set_equal(const struct replica_set *a, const struct replica_set *b) {
+    for (size_t i = 0; i < a->count; i++) {
+        if (!replica_set_has(b, a->members[i])) return false;
+    }
+    return a->count == b->count;
 }
 
 bool ledger_txn_awaits(const struct ledger_txn *txn, uint32_t segment) {

@@ -10,6 +10,9 @@ struct ledger_member {
     member_id id;
     char name[LIMIT_NAME_BYTES + 1];
     member_id successor; /* A new member that answers to the name, and takes over this one's duties. */
+    char address[LIMIT_ADDRESS_BYTES + 1]; /* For peers. Empty until it has told. */
+    bool leaving;                          /* It is being removed. */
+    bool absent; /* It has never been admitted, or was down for so long that others get its copies. */
 
     /* Its latest incarnation, or 0. All that follows stays as it was at the fence. */
     incarnation_id incarnation;
@@ -23,8 +26,20 @@ struct ledger_segment {
     member_id owner; /* 0 while no replica is live. */
     uint64_t epoch;
     struct log_id committed;
-    struct replica_set replicas; /* The first is the segment's home: its owner, when all is well. */
+    struct replica_set replicas;
+    struct replica_set goal; /* Empty until the ledger is upgraded. See ledger_goal(). */
+    bool rehoming;           /* It has a new home, which has yet to own it. */
+    uint64_t placed_index; /* This node's own: the replicas and the goal have not changed since this entry. */
 };
+
+/* Kept so that a removed member's directory never passes for a member. */
+struct ledger_departed {
+    member_id id;
+    char name[LIMIT_NAME_BYTES + 1];
+};
+
+#define LEDGER_DEPARTED_MAX 1024
+#define LEDGER_SHARES_MIN 2 /* A removal never leaves fewer (rule R2). */
 
 struct ledger_participant {
     incarnation_id incarnation;
@@ -45,6 +60,9 @@ struct ledger {
     struct ledger_segment *segments;
     size_t member_count;
     struct ledger_member members[LIMIT_MEMBERS];
+    VEC(struct ledger_departed) departed; /* Oldest first. */
+    uint64_t roster_version;  /* Counts the changes to who may hold copies, from the upgrade on. */
+    uint64_t planned_version; /* The roster that the segments' goals were made for. */
     struct list txns;
     struct idmap txns_by_id;
     uint64_t layout_version; /* This node's own count of changes to members, owners and replicas. */
@@ -64,11 +82,33 @@ static inline bool member_live(const struct ledger_member *member) {
     return member != NULL && member->incarnation != 0 && !member->fenced;
 }
 
+/* Whether it may hold entries that release 0.1 cannot read. The first address makes it so (rule G1). */
+static inline bool ledger_upgraded(const struct ledger *ledger) {
+    return ledger->roster_version > 0;
+}
+
+/* Whether the member is meant to have a share of the copies, and may vote. */
+static inline bool member_has_share(const struct ledger_member *member) {
+    return member != NULL && member->successor == 0 && !member->leaving && !member->absent;
+}
+
+size_t ledger_share_count(const struct ledger *ledger);
+/* The member that answers to the name now, or NULL. */
+struct ledger_member *ledger_member_named(const struct ledger *ledger, struct slice name);
+bool ledger_id_departed(const struct ledger *ledger, member_id id);
+bool ledger_name_departed(const struct ledger *ledger, struct slice name);
+/* The replicas that the segment should have. The first is its home: its owner, when all is well. */
+struct replica_set ledger_goal(const struct ledger *ledger, uint32_t segment);
+/* Whether the member has a copy of the segment, or is to get one. */
+bool ledger_wants_copy(const struct ledger *ledger, uint32_t segment, member_id member);
+
 /* "?" for a stranger. */
 const char *ledger_name(const struct ledger *ledger, member_id id);
 /* The number of the highest transaction of that front that committed on the member alone. */
 uint64_t member_mark(const struct ledger_member *member, incarnation_id front);
 bool replica_set_has(const struct replica_set *replicas, member_id member);
+/* In any order. */
+bool replica_set_equal(const struct replica_set *a, const struct replica_set *b);
 bool ledger_txn_awaits(const struct ledger_txn *txn, uint32_t segment);
 /* Whether the member is a replica of any segment. */
 bool ledger_holds_copies(const struct ledger *ledger, member_id member);

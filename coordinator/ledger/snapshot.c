@@ -1,12 +1,20 @@
 /* The format version and the segment count; then the members, the segments and the transactions, each with
- * its fields in the order of ledger.h. Every list but the segments starts with its length. */
+ * its fields in the order of ledger.h. Every list but the segments starts with its length.
+ *
+ * That is format 1. Format 2 goes on with sections, each a tag and its fields. A ledger that needs none is
+ * saved in format 1, which release 0.1 can load. */
 #include "coordinator/ledger/snapshot.h"
 
-#include "base/pack.h"
+#include "coordinator/ledger/entry.h"
 
 #include <inttypes.h>
 
-#define SNAPSHOT_VERSION 1
+#define SNAPSHOT_VERSION 2
+
+enum section {
+    SECTION_ROSTER,
+    SECTION_COUNT,
+};
 
 static void save_member(const struct ledger_member *member, struct buf *out) {
     pack_uint(out, member->id);
@@ -38,17 +46,15 @@ static void save_segment(const struct ledger_segment *segment, struct buf *out) 
     pack_uint(out, segment->owner);
     pack_uint(out, segment->epoch);
     pack_log_id(out, segment->committed);
-    pack_uint(out, segment->replicas.count);
-    for (size_t i = 0; i < segment->replicas.count; i++) pack_uint(out, segment->replicas.members[i]);
+    pack_replica_set(out, &segment->replicas);
 }
 
 static void load_segment(struct ledger_segment *segment, struct unpacker *in) {
     segment->owner = unpack_uint(in);
     segment->epoch = unpack_uint(in);
     segment->committed = unpack_log_id(in);
-    segment->replicas.count = unpack_below(in, LIMIT_REPLICAS + 1);
-    for (size_t i = 0; i < segment->replicas.count; i++) segment->replicas.members[i] = unpack_uint(in);
-    if (segment->replicas.count == 0 || segment->committed.epoch > segment->epoch) unpack_fail(in);
+    segment->replicas = unpack_replica_set(in);
+    if (segment->committed.epoch > segment->epoch) unpack_fail(in);
 }
 
 static void save_txn(const struct ledger_txn *txn, struct buf *out) {
@@ -79,14 +85,72 @@ static void load_txn(struct ledger *ledger, struct unpacker *in) {
     }
 }
 
+static void save_roster(const struct ledger *ledger, struct buf *out) {
+    pack_uint(out, SECTION_ROSTER);
+    pack_uint(out, ledger->roster_version);
+    pack_uint(out, ledger->planned_version);
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        pack_bytes(out, slice_of(ledger->members[i].address));
+        pack_uint(out, ledger->members[i].leaving);
+        pack_uint(out, ledger->members[i].absent);
+    }
+    for (uint32_t i = 0; i < ledger->segment_count; i++) {
+        pack_replica_set(out, &ledger->segments[i].goal);
+        pack_uint(out, ledger->segments[i].rehoming);
+    }
+    pack_uint(out, ledger->departed.count);
+    for (size_t i = 0; i < ledger->departed.count; i++) {
+        pack_uint(out, ledger->departed.items[i].id);
+        pack_bytes(out, slice_of(ledger->departed.items[i].name));
+    }
+}
+
+static void load_roster(struct ledger *ledger, struct unpacker *in) {
+    if (ledger_upgraded(ledger)) unpack_fail(in);
+    ledger->roster_version = unpack_uint(in);
+    ledger->planned_version = unpack_uint(in);
+    if (!ledger_upgraded(ledger)) unpack_fail(in);
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        struct ledger_member *member = &ledger->members[i];
+        unpack_text(in, member->address, sizeof member->address);
+        member->leaving = unpack_bool(in);
+        member->absent = unpack_bool(in);
+    }
+    for (uint32_t i = 0; i < ledger->segment_count; i++) {
+        ledger->segments[i].goal = unpack_replica_set(in);
+        ledger->segments[i].rehoming = unpack_bool(in);
+    }
+    for (size_t n = unpack_below(in, LEDGER_DEPARTED_MAX + 1); n > 0; n--) {
+        struct ledger_departed *departed = VEC_PUSH(&ledger->departed);
+        departed->id = unpack_uint(in);
+        unpack_text(in, departed->name, sizeof departed->name);
+    }
+}
+
+static void save_sections(const struct ledger *ledger, struct buf *out) {
+    if (ledger_upgraded(ledger)) save_roster(ledger, out);
+}
+
+/* There is one at least. */
+static void load_sections(struct ledger *ledger, struct unpacker *in) {
+    do {
+        enum section section = unpack_below(in, SECTION_COUNT);
+        if (section == SECTION_ROSTER) load_roster(ledger, in);
+    } while (unpack_more(in));
+}
+
 void ledger_save(const struct ledger *ledger, struct buf *out) {
-    pack_uint(out, SNAPSHOT_VERSION);
+    struct buf sections = {0};
+    save_sections(ledger, &sections);
+    pack_uint(out, sections.len > 0 ? SNAPSHOT_VERSION : 1);
     pack_uint(out, ledger->segment_count);
     pack_uint(out, ledger->member_count);
     for (size_t i = 0; i < ledger->member_count; i++) save_member(&ledger->members[i], out);
     for (uint32_t i = 0; i < ledger->segment_count; i++) save_segment(&ledger->segments[i], out);
     pack_uint(out, ledger->txns_by_id.count);
     LIST_EACH(link, &ledger->txns) save_txn(CONTAINER_OF(link, struct ledger_txn, link), out);
+    buf_add_slice(out, buf_slice(&sections));
+    buf_free(&sections);
 }
 
 static void move_contents(struct ledger *to, struct ledger *from) {
@@ -102,7 +166,7 @@ int ledger_load(struct ledger *ledger, struct slice snapshot, struct err *err) {
         return err_set(err, ERR_VERSION, "ledger snapshot in format %" PRIu64 ", from a later release",
                        version);
     }
-    if (version != SNAPSHOT_VERSION) unpack_fail(&in);
+    if (version == 0) unpack_fail(&in);
     uint64_t segment_count = unpack_uint(&in);
     if (!in.failed && segment_count != ledger->segment_count) {
         return err_set(err, ERR_CORRUPT, "ledger snapshot of %" PRIu64 " segments, in a store of %u",
@@ -115,6 +179,7 @@ int ledger_load(struct ledger *ledger, struct slice snapshot, struct err *err) {
     for (size_t i = 0; i < loaded->member_count; i++) load_member(&loaded->members[i], &in);
     for (uint32_t i = 0; i < loaded->segment_count; i++) load_segment(&loaded->segments[i], &in);
     for (size_t n = unpack_count(&in); n > 0; n--) load_txn(loaded, &in);
+    if (version > 1) load_sections(loaded, &in);
     if (!unpack_done(&in)) {
         ledger_free(loaded);
         return err_set(err, ERR_CORRUPT, "malformed ledger snapshot");

@@ -44,9 +44,18 @@ Test(entries, an_admission_keeps_all_its_fields) {
 Test(entries, an_entry_that_is_cut_short_or_runs_on_is_corrupt) {
     struct buf reports = {0};
     add_report(&reports, (struct report_header){A1, 1, 1000}, &(struct report_item){.kind = ITEM_MARK});
+    struct buf goals = {0};
+    for (uint32_t i = 0; i < SEGMENTS; i++) pack_replica_set(&goals, &(struct replica_set){2, {A, B}});
     for (enum entry_kind kind = 0; kind < ENTRY_KIND_COUNT; kind++) {
         struct buf bytes = {0};
-        entry_encode(&bytes, &(struct entry){kind, buf_slice(&reports), 70000, "name", 300, 400});
+        entry_encode(&bytes, &(struct entry){.kind = kind,
+                                             .reports = buf_slice(&reports),
+                                             .member = 70000,
+                                             .name = "name",
+                                             .incarnation = 300,
+                                             .nonce = 400,
+                                             .address = SLICE("host:1"),
+                                             .goals = buf_slice(&goals)});
         size_t whole = bytes.len;
         pack_uint(&bytes, 0);
         for (size_t len = 0; len <= bytes.len; len++) {
@@ -57,6 +66,7 @@ Test(entries, an_entry_that_is_cut_short_or_runs_on_is_corrupt) {
         }
         buf_free(&bytes);
     }
+    buf_free(&goals);
     buf_free(&reports);
 }
 

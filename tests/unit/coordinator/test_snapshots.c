@@ -55,6 +55,7 @@ Test(snapshots, loading_replaces_all_that_the_ledger_held_and_counts_as_a_new_la
 
 Test(snapshots, a_snapshot_that_is_cut_short_or_runs_on_is_corrupt_and_changes_nothing) {
     struct rig *rig = rig_with_history();
+    rig_apply(rig, (struct entry){.kind = ENTRY_ADDRESS, .member = A, .address = SLICE("a:7000")});
     struct buf snapshot = {0};
     ledger_save(rig->ledger, &snapshot);
     size_t whole = snapshot.len;
@@ -72,7 +73,7 @@ Test(snapshots, a_later_format_is_told_from_damage) {
     struct rig *rig = rig_with_history();
     struct buf snapshot = {0};
     ledger_save(rig->ledger, &snapshot);
-    snapshot.data[0]++;
+    snapshot.data[0] = 3;
     cr_assert_eq(load_code(buf_slice(&snapshot)), ERR_VERSION);
     snapshot.data[0] = 0;
     cr_assert_eq(load_code(buf_slice(&snapshot)), ERR_CORRUPT);
@@ -146,7 +147,17 @@ static struct entry random_entry(const struct rig *rig, struct dice *dice, struc
     memcpy(entry.name, member->name, sizeof entry.name);
     entry.kind = dice_one_in(dice, 4) ? (enum entry_kind)dice_below(dice, ENTRY_KIND_COUNT) : ENTRY_COMMIT;
     if (entry.kind == ENTRY_JOIN && dice_one_in(dice, 4)) entry.member = NEWCOMER + rig->index;
+    if (entry.kind == ENTRY_ENROL)
+        entry = (struct entry){.kind = ENTRY_ENROL, .member = NEWCOMER + rig->index, .name = "new"};
+    entry.address = SLICE("host:7000");
     buf_clear(reports);
+    if (entry.kind == ENTRY_PLAN) {
+        for (uint32_t i = 0; i < SEGMENTS; i++)
+            pack_replica_set(reports, &(struct replica_set){1, {any_member(rig->ledger, dice)->id}});
+        entry.number = rig->ledger->roster_version;
+        entry.goals = buf_slice(reports);
+        return entry;
+    }
     for (uint64_t n = dice_below(dice, 4); n > 0; n--) add_random_report(reports, rig->ledger, dice);
     entry.reports = buf_slice(reports);
     return entry;
