@@ -41,6 +41,10 @@ void frame_end(struct buf *out, size_t start, uint8_t kind) {
     memcpy(header, &checksum, sizeof checksum);
 }
 
+uint64_t frame_bytes(struct slice input) {
+    return FRAME_HEADER_BYTES + (input.len < FRAME_HEADER_BYTES ? 0 : (uint64_t)body_len_of(input.data));
+}
+
 struct frame frame_read_trusted(struct slice *input) {
     size_t body_len = body_len_of(input->data);
     struct frame frame = {.kind = (uint8_t)input->data[AT_KIND],
@@ -51,7 +55,7 @@ struct frame frame_read_trusted(struct slice *input) {
 }
 
 int frame_read(struct slice *input, struct frame *frame, struct err *err) {
-    if (input->len < FRAME_HEADER_BYTES || body_len_of(input->data) > input->len - FRAME_HEADER_BYTES) {
+    if (frame_bytes(*input) > input->len) {
         return err_set(err, ERR_CORRUPT, "a frame is cut short");
     }
     uint64_t checksum = checksum_of(input->data);

@@ -22,6 +22,8 @@ struct frame {
 size_t frame_begin(struct buf *out);
 void frame_end(struct buf *out, size_t start, uint8_t kind);
 
+/* How many bytes frame_read() needs, as far as those at hand tell. Damaged ones may tell anything. */
+uint64_t frame_bytes(struct slice input);
 /* Takes the first frame off `*input`, which stays as it was on failure.
  * ERR_CORRUPT: cut short, or a wrong checksum. ERR_VERSION: written by a later release. */
 int frame_read(struct slice *input, struct frame *frame, struct err *err);

@@ -1,13 +1,13 @@
 /* recover.c: copy_recover(), which is steps 3 to 5 of recovering a segment. */
-#include "base/idmap.h"
 #include "recovery/engine/engine.h"
+#include "recovery/state/aborted.h"
 
 #include <inttypes.h>
 
 struct recovery {
     struct read read;
     struct hash_secret secret;
-    struct idmap aborted; /* A set: every value is the recovery itself. */
+    struct aborted aborted;
     struct image_file image;
     struct log_range range;
     struct buf logs[2]; /* The records from the file, then those from memory. */
@@ -15,22 +15,6 @@ struct recovery {
     copy_recover_fn *done;
     void *ctx;
 };
-
-static void add_aborted(struct recovery *self, struct txn_id id) {
-    if (id.front != 0 || id.number != 0) idmap_put(&self->aborted, id.front, id.number, self);
-}
-
-static bool is_aborted(void *ctx, struct txn_id id) {
-    struct recovery *self = ctx;
-    return idmap_get(&self->aborted, id.front, id.number) != NULL;
-}
-
-static void gather_aborts(struct recovery *self, struct slice frames) {
-    while (frames.len > 0) {
-        struct frame frame = frame_read_trusted(&frames);
-        if (frame.kind == RECORD_ABORT) add_aborted(self, record_of(frame).txn);
-    }
-}
 
 static int take_chunk(void *restore, struct slice chunk, struct err *err) {
     return restore_chunk(restore, chunk, err);
@@ -41,31 +25,24 @@ static int load_image(struct recovery *self, struct io *io, struct fault *fault)
     struct restore *restore = restore_begin(self->segment);
     struct image_header header;
     int status = image_file_read(io, self->image, take_chunk, restore, &header, fault);
-    if (status == 0 && restore_finish(restore, is_aborted, self, &fault->why) != 0)
+    if (status == 0 && restore_finish(restore, aborted_has, &self->aborted, &fault->why) != 0)
         status = fault_locate(
             fault, file_name_of((struct file_id){FILE_IMAGE, header.segment, self->image.number}), 0);
     restore_free(restore);
     return status;
 }
 
-static int replay_records(struct recovery *self, struct slice frames, struct err *err) {
-    while (frames.len > 0) {
-        struct record record = record_of(frame_read_trusted(&frames));
-        if (record.kind != RECORD_PREPARED || is_aborted(self, record.txn)) continue;
-        if (segment_replay(self->segment, record.redo, err) != 0)
-            return err_wrap(err, "the record at position %" PRIu64, record.id.position);
-    }
-    return 0;
-}
-
 static int build(struct read *read, struct io *io, struct fault *fault) {
     struct recovery *self = CONTAINER_OF(read, struct recovery, read);
     if (log_file_read(io, &self->range, SIZE_MAX, &self->logs[0], fault) != 0) return -1;
-    for (size_t i = 0; i < COUNT_OF(self->logs); i++) gather_aborts(self, buf_slice(&self->logs[i]));
+    for (size_t i = 0; i < COUNT_OF(self->logs); i++)
+        aborted_gather(&self->aborted, buf_slice(&self->logs[i]));
     self->segment = segment_new(read->segment, &self->secret);
     int status = load_image(self, io, fault);
     for (size_t i = 0; i < COUNT_OF(self->logs); i++) {
-        if (status == 0) status = replay_records(self, buf_slice(&self->logs[i]), &fault->why);
+        if (status == 0)
+            status =
+                aborted_replay_others(&self->aborted, self->segment, buf_slice(&self->logs[i]), &fault->why);
         buf_free(&self->logs[i]);
     }
     if (status != 0) {
@@ -86,7 +63,7 @@ static void recovery_free(struct read *read) {
     struct recovery *self = CONTAINER_OF(read, struct recovery, read);
     if (self->segment != NULL) segment_free(self->segment);
     for (size_t i = 0; i < COUNT_OF(self->logs); i++) buf_free(&self->logs[i]);
-    idmap_free(&self->aborted);
+    aborted_free(&self->aborted);
     free(self);
 }
 
@@ -105,7 +82,7 @@ void copy_recover(struct storage *storage, const struct recovery_request *reques
                  ", position %" PRIu64,
                  request->segment, request->committed.epoch, upto);
     } else {
-        for (size_t i = 0; i < request->aborted_count; i++) add_aborted(self, request->aborted[i]);
+        for (size_t i = 0; i < request->aborted_count; i++) aborted_add(&self->aborted, request->aborted[i]);
         self->range = copy_file_range(copy, after, upto);
         copy_add_from_memory(copy, after, upto, SIZE_MAX, &self->logs[1]);
     }

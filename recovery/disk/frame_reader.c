@@ -1,10 +1,7 @@
 /* frame_reader.c: see frame_reader.h. */
 #include "recovery/disk/frame_reader.h"
 
-#include <endian.h>
-
 #define READ_AHEAD_BYTES (64 * KIB)
-#define FRAME_LENGTH_AT 8
 
 int frame_reader_open(struct frame_reader *reader, struct io *io, struct file_name name, uint64_t offset,
                       uint64_t end, struct fault *fault) {
@@ -37,9 +34,8 @@ static int fill(struct frame_reader *reader, uint64_t bytes, struct fault *fault
 
 int frame_reader_next(struct frame_reader *reader, struct frame *frame, struct fault *fault) {
     if (fill(reader, FRAME_HEADER_BYTES, fault) != 0) return -1;
-    uint32_t body_bytes;
-    memcpy(&body_bytes, reader->ahead.data + reader->ahead_used + FRAME_LENGTH_AT, sizeof body_bytes);
-    if (fill(reader, FRAME_HEADER_BYTES + (uint64_t)le32toh(body_bytes), fault) != 0) return -1;
+    if (fill(reader, frame_bytes(slice_skip(buf_slice(&reader->ahead), reader->ahead_used)), fault) != 0)
+        return -1;
     struct slice input = slice_skip(buf_slice(&reader->ahead), reader->ahead_used);
     if (frame_read(&input, frame, &fault->why) != 0) return fault_locate(fault, reader->name, reader->offset);
     reader->ahead_used += frame->whole.len;

@@ -15,4 +15,10 @@ enum frame_kind {
     FRAME_ANCHOR = 20,     /* How many batches the file has at least. */
 
     FRAME_IDENTITY = 32,
+
+    /* These are in no data directory. */
+    FRAME_EXTRACT_PREFACE = 48,
+    FRAME_BACKUP_HEADER = 49,
+    FRAME_BACKUP_KEYS = 50,
+    FRAME_BACKUP_END = 51,
 };

@@ -33,7 +33,8 @@ void trash_empty(struct trash *trash, uint64_t sealed, uint64_t reads_ended) {
     size_t kept = 0;
     for (size_t i = 0; i < trash->waiting.count; i++) {
         struct trashed_file file = trash->waiting.items[i];
-        if (file.ticket <= sealed && file.reads <= reads_ended)
+        if (file.ticket <= sealed && file.reads <= reads_ended &&
+            idmap_get(&trash->pins, 0, file.id.number) == NULL)
             *VEC_PUSH(&trash->removing) = file.id;
         else
             trash->waiting.items[kept++] = file;
@@ -44,7 +45,22 @@ void trash_empty(struct trash *trash, uint64_t sealed, uint64_t reads_ended) {
     trash->io->submit(trash->io, IO_LANE_BACKGROUND, &trash->job);
 }
 
+void trash_pin(struct trash *trash, uint64_t number) {
+    size_t *count = idmap_get(&trash->pins, 0, number);
+    if (count == NULL) count = NEW(size_t);
+    ++*count;
+    idmap_put(&trash->pins, 0, number, count);
+}
+
+void trash_unpin(struct trash *trash, uint64_t number) {
+    size_t *count = idmap_get(&trash->pins, 0, number);
+    if (--*count > 0) return;
+    idmap_remove(&trash->pins, 0, number);
+    free(count);
+}
+
 void trash_free(struct trash *trash) {
+    idmap_free(&trash->pins);
     free(trash->waiting.items);
     free(trash->removing.items);
 }

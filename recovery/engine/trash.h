@@ -1,6 +1,7 @@
-/* trash.h: removes files on a worker, once neither a restart nor a read can need them (rule C2). */
+/* trash.h: removes files on a worker, once no restart, read or backup can need them (rule C2). */
 #pragma once
 
+#include "base/idmap.h"
 #include "recovery/disk/files.h"
 
 struct trashed_file {
@@ -13,6 +14,7 @@ struct trash {
     struct io *io;
     VEC(struct trashed_file) waiting;
     VEC(struct file_id) removing; /* Not empty while the job is out. */
+    struct idmap pins;            /* For a file's number, how often it is pinned. */
     struct io_job job;
     struct err trouble;
 };
@@ -20,4 +22,7 @@ struct trash {
 void trash_add(struct trash *trash, struct trashed_file file);
 /* Entries up to `sealed` are sealed, and the first `reads_ended` reads have ended. */
 void trash_empty(struct trash *trash, uint64_t sealed, uint64_t reads_ended);
+/* The file with this number stays until it has been unpinned as often. */
+void trash_pin(struct trash *trash, uint64_t number);
+void trash_unpin(struct trash *trash, uint64_t number);
 void trash_free(struct trash *trash);

@@ -38,7 +38,7 @@ BUGS = [
     Bug("recovery skips the spill's undo", "partition/restore.c",
         "if (item.prepared && !aborted(ctx, item.id)) continue;",
         "if (aborted(ctx, item.id) || 1) continue;"),
-    Bug("recovery ignores abort records", "recovery/recover.c",
+    Bug("recovery ignores abort records", "recovery/state/aborted.c",
         "if (frame.kind == RECORD_ABORT)", "if (frame.kind == 0)"),
     Bug("recovery ignores the ledger's aborts", "recovery/recover.c",
         "i < request->aborted_count;", "false;"),
