@@ -64,6 +64,11 @@ void txn_start(struct txn *txn, size_t result_limit_bytes);
 uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec);
 /* Only inside `plan`. */
 uint32_t txn_segment_count(const struct txn *txn);
+/* Only inside `plan`, which then returns false: the program waits for something that is not a step. The next
+ * round comes after txn_resume(), or earlier if this one has steps. The time limit runs on. */
+void txn_suspend(struct txn *txn);
+/* Does nothing unless the transaction waits for it. */
+void txn_resume(struct txn *txn);
 /* What the step wrote. Borrowed until the callback returns. */
 struct slice txn_result(const struct txn *txn, uint32_t step);
 

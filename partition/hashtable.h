@@ -1,4 +1,4 @@
-/* hashtable.h: the table behind large hashes, sets and sorted sets. Private to partition/.
+/* hashtable.h: the table behind large hashes, sets and sorted sets.
  *
  * It maps byte strings to byte strings, hashing with the node's secret. It grows and shrinks by one bucket
  * at a time, so no call rehashes more than a few items. Items are also numbered from 0 without gaps, in an

@@ -185,13 +185,17 @@ void attempt_continue(struct txn *txn) {
     }
     allow_for_progress(txn);
     if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
-    while (!txn->planned_all && planned_bytes(txn) == 0 && txn->unroutable == NULL && !txn->oversized) {
+    txn->suspended = false;
+    while (!txn->planned_all && !txn->suspended && planned_bytes(txn) == 0 && txn->unroutable == NULL &&
+           !txn->oversized) {
         txn->planned_all = txn->program.plan(txn->ctx, txn, txn->round++);
     }
     if (txn->oversized) {
         txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may send 384 MiB to one node at most"));
     } else if (txn->unroutable != NULL) {
         attempt_retry(txn, false, slice_of(txn->unroutable));
+    } else if (txn->suspended && planned_bytes(txn) == 0) {
+        txn_enter(txn, TXN_SUSPENDED);
     } else if (txn->part_count == 0 || (txn_in_statements(txn) && planned_bytes(txn) == 0)) {
         if (!interactive_confirm(txn)) txn_end(txn, TXN_COMMITTED, SLICE(""));
     } else {

@@ -174,7 +174,8 @@ void front_on_own_end(struct front *front) {
     struct slice why = SLICE("this node lost touch with a majority of the nodes");
     LIST_EACH(link, &front->open) {
         struct txn *txn = open_at(link);
-        if (txn->part_count == 0 || txn->state == TXN_VOTING) continue; /* The ledger may yet abort a vote. */
+        if (txn->state == TXN_VOTING) continue; /* The ledger may yet abort a vote. */
+        if (txn->part_count == 0 && txn->state != TXN_SUSPENDED) continue;
         if (!txn_may_commit_writes(txn)) {
             attempt_retry(txn, false, why);
         } else if (replies_due(txn)) {
@@ -187,5 +188,6 @@ void outcome_time_out(struct txn *txn) {
     struct slice why = replies_due(txn) ? SLICE("the key's owner did not answer in time")
                                         : SLICE("no majority of the nodes confirmed the commit in time");
     if (txn->state == TXN_BACKING_OFF) why = slice_of(txn->why);
+    if (txn->state == TXN_SUSPENDED) why = SLICE("another node did not answer in time");
     txn_end(txn, txn_may_commit_writes(txn) ? TXN_UNKNOWN : TXN_UNAVAILABLE, why);
 }

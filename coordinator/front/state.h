@@ -19,6 +19,7 @@ enum txn_state {
     TXN_BACKING_OFF,
     TXN_WORKING,    /* A round is out that commits nothing. */
     TXN_PLANNING,   /* Runnable: that round is answered. */
+    TXN_SUSPENDED,  /* The program waits, by txn_suspend(). */
     TXN_COMMITTING, /* Each owner ends it alone. Only with one owner may it write. */
     TXN_VOTING,
     TXN_PAUSED, /* An interactive transaction, between statements. */
@@ -73,7 +74,7 @@ struct txn {
     /* The attempt. */
     struct txn_id id;
     uint32_t round;
-    bool planned_all, writes;
+    bool planned_all, suspended, writes;
     uint64_t sent_bytes;    /* Of steps. */
     bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
     bool oversized;         /* A round would not fit in a message. */

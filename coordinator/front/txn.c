@@ -110,6 +110,14 @@ uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec) {
     return number;
 }
 
+void txn_suspend(struct txn *txn) {
+    txn->suspended = true;
+}
+
+void txn_resume(struct txn *txn) {
+    if (txn->state == TXN_SUSPENDED) txn_enter(txn, TXN_PLANNING);
+}
+
 struct slice txn_result(const struct txn *txn, uint32_t step) {
     ASSERT(step < txn->results.count, "the step was added");
     struct result result = txn->results.items[step];

@@ -63,6 +63,8 @@ static void add_call(struct batch *batch, struct batch_unit *unit, struct order 
          .db = db,
          .resp3 = resp3,
          .txn = batch->txn,
+         .post = &batch->post,
+         .replies_early = batch_interactive(batch),
          .in_multi = unit->kind == UNIT_EXEC || batch_interactive(batch)},
     };
     unit->call_count++;
@@ -123,6 +125,7 @@ void batch_begin_interactive(struct batch *batch) {
 
 void batch_roll_back(struct batch *batch) {
     if (batch_interactive(batch)) txn_rollback(batch->txn);
+    post_rollback(&batch->post);
     savepoints_free(&batch->savepoints);
 }
 
@@ -162,6 +165,7 @@ static void plan_watch_steps(const struct batch *batch, enum step_kind kind, siz
 static void start_attempt(struct batch *batch) {
     const struct batch_unit *unit = next_unit(batch);
     batch->planned_calls = 0;
+    post_begin_attempt(&batch->post);
     for (size_t i = 0; i < batch->running_calls; i++) {
         call_restart(&batch->calls.items[unit->first_call + i].call);
     }
@@ -292,6 +296,7 @@ static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const c
     } else {
         answer_failed(batch, outcome, why);
     }
+    post_end_attempt(&batch->post, outcome == TXN_COMMITTED, batch_interactive(batch));
     batch->running = false;
     if (unwatch) batch_unwatch(batch);
     batch->hooks.finished(batch->hooks.session);
@@ -340,7 +345,8 @@ void batch_run(struct batch *batch) {
 
 void batch_init(struct batch *batch, struct front *front, const struct batch_hooks *hooks) {
     static const struct txn_program program = {.plan = plan, .finish = finish};
-    *batch = (struct batch){.hooks = *hooks, .max_units = BATCH_COMMANDS};
+    *batch =
+        (struct batch){.hooks = *hooks, .max_units = BATCH_COMMANDS, .post = {.session = hooks->session}};
     batch->txn = txn_new(front, &program, batch);
 }
 
@@ -362,6 +368,7 @@ void batch_trim(struct batch *batch) {
 
 void batch_free(struct batch *batch) {
     txn_free(batch->txn);
+    post_free(&batch->post);
     free_queues(batch);
     free_watched(batch);
     savepoints_free(&batch->savepoints);

@@ -8,6 +8,7 @@
 #include "base/io.h"
 #include "node/client/savepoints.h"
 #include "node/commands/command.h"
+#include "node/pubsub/post.h"
 #include "node/resp/reader.h"
 
 #define ERROR_NOT_RUN "ERR unavailable: not run, because an earlier command on this connection failed"
@@ -52,6 +53,7 @@ struct batch {
     bool watch_doomed;
 
     struct savepoints savepoints;
+    struct post post;
 };
 
 void batch_init(struct batch *batch, struct front *front, const struct batch_hooks *hooks);
@@ -62,6 +64,11 @@ void batch_trim(struct batch *batch);
 
 static inline bool batch_empty(const struct batch *batch) {
     return batch->units.count == 0;
+}
+
+/* Whether a transaction runs, or the messages of one are on their way. */
+static inline bool batch_under_way(const struct batch *batch) {
+    return batch->running || post_holds_output(&batch->post);
 }
 
 /* Where a reply that needs no transaction goes, to keep its place in the order. */

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "node/client/connection.h"
 #include "node/commands/table.h"
+#include "node/pubsub/hub.h"
 #include "node/resp/reply.h"
 
 #include <sodium.h>
@@ -75,6 +76,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
         free(opened);
         return err_wrap(err, "cannot serve clients");
     }
+    server->hub = hub_new(server);
     *clients = opened;
     return 0;
 }
@@ -82,6 +84,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
 void clients_free(struct clients *clients) {
     if (clients == NULL) return;
     LIST_EACH(link, &clients->server.sessions) connection_free(CONTAINER_OF(link, struct session, link));
+    hub_free(clients->server.hub);
     free(clients);
 }
 
@@ -95,6 +98,7 @@ void clients_flush(struct clients *clients) {
 void clients_tick(struct clients *clients) {
     struct server *server = &clients->server;
     server->now_ms = server->io->now_ms(server->io);
+    registry_tick(&server->hub->registry);
     if (server->now_ms < clients->inspect_at_ms) return;
     clients->inspect_at_ms = server->now_ms + INSPECT_EVERY_MS;
     gate_expire(&server->gate, server->now_ms);
@@ -107,7 +111,7 @@ void clients_drain(struct clients *clients) {
 
 bool clients_idle(const struct clients *clients) {
     LIST_EACH(link, &clients->server.sessions) {
-        if (CONTAINER_OF(link, struct session, link)->batch.running) return false;
+        if (batch_under_way(&CONTAINER_OF(link, struct session, link)->batch)) return false;
     }
     return true;
 }

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "node/client/limits.h"
+#include "node/pubsub/subscriber.h"
 
 #define IDLE_MS 2000
 /* Closing on a client that is still sending resets the connection, and it would never see its error. So
@@ -112,7 +113,7 @@ void connection_free(struct session *session) {
 static void send_output(struct connection *connection) {
     struct io *io = connection->io;
     struct buf *output = &connection->session.output;
-    if (output->len == 0) return;
+    if (output->len == 0 || post_holds_output(&connection->session.batch.post)) return;
     connection->session.server->stats.output_bytes += output->len;
     io->stream_write(io, connection->stream, output);
     connection->session.queued_bytes = io->stream_queued(io, connection->stream);
@@ -120,8 +121,8 @@ static void send_output(struct connection *connection) {
 
 static bool all_answered(const struct connection *connection) {
     const struct session *session = &connection->session;
-    return batch_empty(&session->batch) && (session->starved || session->state != SESSION_OPEN) &&
-           connection->session.queued_bytes == 0;
+    return batch_empty(&session->batch) && !post_holds_output(&session->batch.post) &&
+           (session->starved || session->state != SESSION_OPEN) && connection->session.queued_bytes == 0;
 }
 
 static void flush_again_soon(struct connection *connection) {
@@ -157,6 +158,8 @@ void connection_flush(struct list *link) {
         flush_again_soon(connection);
     }
     if (session->state == SESSION_DEAD) {
+        /* Its transaction may still commit, and then its messages must go out. */
+        if (session->batch.running && post_has_letters(&session->batch.post)) return;
         connection_free(session);
         return;
     }
@@ -198,5 +201,6 @@ static void check_deadlock(struct connection *connection) {
 void connection_inspect(struct session *session) {
     struct connection *connection = connection_of(session);
     if (connection->session.queued_bytes > 0) check_deadlock(connection);
+    if (session->subscriber != NULL) subscriber_inspect(session);
     if (session->server->now_ms - session->active_ms >= IDLE_MS) session_trim(session);
 }

@@ -15,6 +15,7 @@ struct server {
     struct io *io;
     struct front *front;
     struct broadcast *broadcast;
+    struct hub *hub;
     struct cluster_view view;
     void *view_ctx;
 

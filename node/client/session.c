@@ -4,6 +4,7 @@
 #include "node/client/limits.h"
 #include "node/commands/absent.h"
 #include "node/commands/table.h"
+#include "node/pubsub/subscriber.h"
 #include "node/resp/args.h"
 #include "node/resp/reply.h"
 
@@ -124,6 +125,14 @@ static const struct command *check_request(struct session *session, size_t argc,
                              : ERROR_NO_AUTH);
         return NULL;
     }
+    if (session_only_listens(session) && (command->flags & COMMAND_SUBSCRIBED) == 0) {
+        reply_errorf(
+            out,
+            "%s Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are "
+            "allowed in this context",
+            arg_is(argv[0], "exec") ? "EXECABORT Transaction discarded because of:" : "ERR", command->name);
+        return NULL;
+    }
     if ((command->flags & COMMAND_LISTS) != 0 && argc > LISTED_ARGUMENTS) {
         reply_errorf(out, "ERR too large: '%s' takes %d arguments at most", command->name, LISTED_ARGUMENTS);
         return NULL;
@@ -141,8 +150,11 @@ static const struct command *check_request(struct session *session, size_t argc,
 }
 
 /* Whether a `local` command may run ahead of the units that are still unanswered. */
-static bool runs_early(const struct batch *batch, const struct command *command) {
+static bool runs_early(const struct session *session, const struct command *command) {
+    const struct batch *batch = &session->batch;
     if ((command->flags & COMMAND_ALONE) != 0) return false;
+    /* Pushes would show the effect of a HELLO or a RESET ahead of its reply. */
+    if (session->subscriber != NULL && (command->flags & COMMAND_NO_AUTH) != 0) return false;
     /* Inside BEGIN its reply depends on whether they abort. COMMIT only adds a unit behind them. */
     return !batch_interactive(batch) || (command->flags & COMMAND_ENDS_BEGIN) != 0;
 }
@@ -164,8 +176,7 @@ static void take_request(struct session *session, struct request request) {
     struct order order = {command, request};
     if (session->multi.open && (command->flags & COMMAND_UNQUEUED) == 0) {
         queue_order(session, order, out);
-    } else if (command->local != NULL &&
-               (batch_empty(&session->batch) || runs_early(&session->batch, command))) {
+    } else if (command->local != NULL && (batch_empty(&session->batch) || runs_early(session, command))) {
         batch_run_local(&session->batch, order, out);
     } else {
         batch_add(&session->batch, order, session->db, session->resp3);
@@ -193,7 +204,7 @@ static void fill_batch(struct session *session) {
     uint64_t max_weight = reader->weight + BATCH_REQUEST_BYTES;
     size_t max_reply_bytes = session->output.len + BATCH_REQUEST_BYTES;
     for (size_t taken = 0;
-         taken < BATCH_COMMANDS && session->state == SESSION_OPEN && !batch->closed &&
+         taken < BATCH_COMMANDS && session->state == SESSION_OPEN && !batch->closed && !batch->post.due &&
          reader->weight < max_weight && session->output.len + batch->text.len < max_reply_bytes;
          taken++) {
         struct request request;
@@ -232,10 +243,12 @@ void session_run(struct session *session) {
     if (batch_empty(&session->batch)) fill_batch(session);
     if (session->state == SESSION_DEAD) return;
     batch_run(&session->batch);
+    if (session->batch.post.due) post_send(&session->batch.post);
     release_requests(session);
 }
 
 static void on_finished(struct session *session) {
+    if (session->batch.post.due) post_send(&session->batch.post);
     doom_multi_if_failing(session);
     release_requests(session);
     session->on_change(session);
@@ -281,6 +294,7 @@ void session_trim(struct session *session) {
 
 void session_free(struct session *session) {
     gate_forget(session);
+    subscriber_quit(session);
     list_remove(&session->link);
     session->server->session_count--;
     batch_free(&session->batch);

@@ -37,6 +37,7 @@ struct session {
     bool resp3;
     struct buf name, library_name, library_version;
     struct multi multi;
+    struct subscriber *subscriber; /* NULL without subscriptions. */
 
     struct reader reader;
     bool starved; /* The reader has no whole request. Whoever feeds it resets this. */
@@ -52,8 +53,14 @@ void session_trim(struct session *session);
 
 /* Whether session_run() would do anything. */
 static inline bool session_runnable(const struct session *session) {
-    if (session->batch.running || session->state == SESSION_DEAD || session->server->draining) return false;
+    if (batch_under_way(&session->batch) || session->state == SESSION_DEAD || session->server->draining)
+        return false;
     return !batch_empty(&session->batch) || (session->state == SESSION_OPEN && !session->starved);
+}
+
+/* RESP2 cannot tell a push from a reply, so a subscriber may send few commands. */
+static inline bool session_only_listens(const struct session *session) {
+    return session->subscriber != NULL && !session->resp3;
 }
 
 /* Does a bounded amount of work: takes up to one batch of requests, and starts their transaction. */

@@ -10,8 +10,6 @@ const struct absent_group absent_groups[] = {
     {"Geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember "
                            "georadiusbymember_ro geosearch geosearchstore"},
     {"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},
-    {"Pub/sub", "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe "
-                "unsubscribe"},
     {"Scripts and functions", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function|delete function|dump "
                               "function|kill function|load function|restore function|stats script"},
     {"Connections", "client|caching client|getredir client|no-evict client|pause client|reply "

@@ -6,6 +6,8 @@
 
 #include "coordinator/txn.h"
 
+struct post;
+
 struct call {
     size_t argc;
     const struct slice *argv;
@@ -17,6 +19,8 @@ struct call {
 
     /* The batch's. */
     struct txn *txn;
+    struct post *post;  /* Takes what the call publishes. */
+    bool replies_early; /* `reply` runs before the commit: inside BEGIN, or in a script. */
     uint32_t first_step;
     bool in_multi;
     const char *error;

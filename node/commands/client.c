@@ -1,6 +1,7 @@
 /* client.c: CLIENT, which names, lists and closes the connections of this node. */
 #include "node/client/session.h"
 #include "node/commands/help.h"
+#include "node/pubsub/subscriber.h"
 #include "node/resp/args.h"
 #include "node/resp/reply.h"
 
@@ -58,15 +59,25 @@ static void describe_memory(const struct session *session, struct buf *text) {
                session->queued_bytes, sizeof *session + input->capacity + argv_bytes + output_bytes);
 }
 
+static void add_flags(const struct session *session, struct buf *text) {
+    size_t start = text->len;
+    if (session->subscriber != NULL) buf_add_slice(text, SLICE("P"));
+    if (session->multi.open) buf_add_slice(text, SLICE("x"));
+    if (text->len == start) buf_add_slice(text, SLICE("N"));
+}
+
 static void describe(const struct session *session, struct buf *text) {
     uint64_t now_ms = session->server->now_ms;
     const struct multi *multi = &session->multi;
     buf_printf(text, "id=%" PRIu64 " addr=%s laddr=%s", session->id, session->address,
                session->local_address);
     add_label(text, "name", &session->name);
-    buf_printf(text, " age=%" PRIu64 " idle=%" PRIu64 " flags=%s db=%d sub=0 psub=0 ssub=0 multi=%" PRId64,
-               (now_ms - session->created_ms) / 1000, (now_ms - session->active_ms) / 1000,
-               multi->open ? "x" : "N", session->db, multi->open ? (int64_t)multi->queue.count : -1);
+    buf_printf(text, " age=%" PRIu64 " idle=%" PRIu64 " flags=", (now_ms - session->created_ms) / 1000,
+               (now_ms - session->active_ms) / 1000);
+    add_flags(session, text);
+    buf_printf(text, " db=%d sub=%zu psub=%zu ssub=%zu multi=%" PRId64, session->db,
+               subscriber_count(session, SUBJECT_CHANNEL), subscriber_count(session, SUBJECT_PATTERN),
+               subscriber_count(session, SUBJECT_SHARD), multi->open ? (int64_t)multi->queue.count : -1);
     describe_memory(session, text);
     buf_printf(text, " cmd=%s user=default resp=%d",
                session->last_command != NULL ? session->last_command->name : "NULL", session->resp3 ? 3 : 2);
@@ -86,14 +97,15 @@ static void run_info(struct session *session, size_t argc, const struct slice *a
 
 /* Which connections a LIST or a KILL means. All zeroes means all. */
 struct filter {
-    bool none;
+    bool no_normal, no_subscribers;
     VEC(uint64_t) ids;
     const struct slice *address, *local_address;
     const struct session *skipped;
 };
 
 static bool filter_passes(const struct filter *filter, const struct session *session) {
-    if (filter->none || session == filter->skipped || session->state == SESSION_DEAD) return false;
+    if (session->subscriber != NULL ? filter->no_subscribers : filter->no_normal) return false;
+    if (session == filter->skipped || session->state == SESSION_DEAD) return false;
     if (filter->address != NULL && !slice_equal(*filter->address, slice_of(session->address))) return false;
     if (filter->local_address != NULL &&
         !slice_equal(*filter->local_address, slice_of(session->local_address))) {
@@ -105,11 +117,11 @@ static bool filter_passes(const struct filter *filter, const struct session *ses
     return filter->ids.count == 0;
 }
 
-/* Every connection here is of Redis's type "normal". */
 static bool filter_by_type(struct filter *filter, struct slice type, struct buf *out) {
-    filter->none = !arg_is(type, "normal");
-    if (!filter->none || arg_is(type, "master") || arg_is(type, "replica") || arg_is(type, "slave") ||
-        arg_is(type, "pubsub")) {
+    filter->no_normal = !arg_is(type, "normal");
+    filter->no_subscribers = !arg_is(type, "pubsub");
+    if (!filter->no_normal || arg_is(type, "master") || arg_is(type, "replica") || arg_is(type, "slave") ||
+        !filter->no_subscribers) {
         return true;
     }
     reply_errorf(out, "ERR Unknown client type '%.*s'", ARG_QUOTED(type));

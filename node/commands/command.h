@@ -32,6 +32,7 @@ enum command_flag {
     COMMAND_NO_AUTH = 1 << 11,    /* Runs before the client has given the password. */
     COMMAND_NO_BEGIN = 1 << 12,   /* Refused inside BEGIN. */
     COMMAND_ENDS_BEGIN = 1 << 13, /* COMMIT and ROLLBACK, which see to an aborted transaction themselves. */
+    COMMAND_SUBSCRIBED = 1 << 20, /* Also runs on a RESP2 connection that has subscriptions. */
 };
 
 enum command_group {
@@ -44,6 +45,7 @@ enum command_group {
     GROUP_STREAM,
     GROUP_GENERIC, /* Keys of any type. */
     GROUP_TRANSACTIONS,
+    GROUP_PUBSUB,
     GROUP_CONNECTION,
     GROUP_SERVER,
     GROUP_COUNT,
@@ -125,6 +127,7 @@ extern const struct command_family scan_commands;        /* SCAN, KEYS, DBSIZE *
 extern const struct command_family flush_commands;       /* FLUSHDB, FLUSHALL */
 extern const struct command_family transaction_commands; /* MULTI, EXEC, WATCH, ... */
 extern const struct command_family connection_commands;  /* PING, HELLO, SELECT, ... */
+extern const struct command_family pubsub_commands;
 extern const struct command_family client_commands;
 extern const struct command_family introspection_commands; /* COMMAND */
 extern const struct command_family info_commands;          /* INFO, TIME */

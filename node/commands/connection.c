@@ -1,11 +1,15 @@
 /* connection.c: the commands that set up, probe and end a connection. */
 #include "node/client/session.h"
+#include "node/pubsub/subscriber.h"
 #include "node/resp/args.h"
 #include "node/resp/reply.h"
 
 static void run_ping(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
-    (void)session;
-    if (argc == 1) {
+    if (argc <= 2 && session_only_listens(session)) {
+        reply_array(out, 2);
+        reply_bulk_text(out, "pong");
+        reply_bulk(out, argc == 2 ? argv[1] : SLICE(""));
+    } else if (argc == 1) {
         buf_add_slice(out, SLICE("+PONG\r\n"));
     } else if (argc == 2) {
         reply_bulk(out, argv[1]);
@@ -32,6 +36,7 @@ static void run_reset(struct session *session, size_t argc, const struct slice *
     (void)argv;
     session_discard(session);
     batch_roll_back(&session->batch);
+    subscriber_quit(session);
     session->db = 0;
     session->resp3 = false;
     buf_free(&session->name);
@@ -148,7 +153,7 @@ static const struct command rows[] = {
      .differences = "`server` is `redoubt`; `version` is that of the Redis it follows."},
     {.name = "ping",
      .arity = -1,
-     .flags = COMMAND_FAST,
+     .flags = COMMAND_FAST | COMMAND_SUBSCRIBED,
      .group = GROUP_CONNECTION,
      .local = run_ping,
      .arguments = "[message]",
@@ -156,17 +161,17 @@ static const struct command rows[] = {
      .differences = "It shows that this node runs, not that the cluster can commit."},
     {.name = "quit",
      .arity = -1,
-     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED,
+     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED | COMMAND_SUBSCRIBED,
      .group = GROUP_CONNECTION,
      .local = run_quit,
      .summary = "Closes the connection, once the commands before it are answered."},
     {.name = "reset",
      .arity = 1,
-     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED,
+     .flags = COMMAND_FAST | COMMAND_NO_AUTH | COMMAND_UNQUEUED | COMMAND_SUBSCRIBED,
      .group = GROUP_CONNECTION,
      .local = run_reset,
-     .summary = "Ends MULTI, WATCH and BEGIN, drops the name and the authentication, and returns to database "
-                "0 and RESP2."},
+     .summary = "Ends MULTI, WATCH, BEGIN and subscriptions, drops the name and the authentication, and "
+                "returns to database 0 and RESP2."},
     {.name = "select",
      .arity = 2,
      .flags = COMMAND_FAST | COMMAND_SETTING,

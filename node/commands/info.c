@@ -1,5 +1,6 @@
 /* info.c: what a node tells about itself: INFO and TIME. */
 #include "node/client/session.h"
+#include "node/pubsub/hub.h"
 #include "node/resp/args.h"
 #include "node/resp/reply.h"
 
@@ -31,6 +32,7 @@ static void write_server(const struct server *server, struct buf *text) {
 static void write_clients(const struct server *server, struct buf *text) {
     add_number(text, "connected_clients", server->session_count);
     add_number(text, "maxclients", server->max_clients);
+    add_number(text, "pubsub_clients", server->hub->registry.subscriber_count);
     add_number(text, "blocked_clients", 0); /* No command blocks. */
 }
 
@@ -51,6 +53,12 @@ static void write_stats(const struct server *server, struct buf *text) {
     add_number(text, "total_net_input_bytes", server->stats.input_bytes);
     add_number(text, "total_net_output_bytes", server->stats.output_bytes);
     add_number(text, "rejected_connections", server->stats.rejected_connections);
+    add_number(text, "pubsub_channels", server->hub->registry.names[SUBJECT_CHANNEL].count);
+    add_number(text, "pubsub_patterns", server->hub->registry.names[SUBJECT_PATTERN].count);
+    add_number(text, "pubsubshard_channels", server->hub->registry.names[SUBJECT_SHARD].count);
+    add_number(text, "pubsub_messages_pushed", server->hub->stats.pushes);
+    add_number(text, "pubsub_clients_cut_off", server->hub->stats.cut_off_subscribers);
+    add_number(text, "client_output_buffer_limit_disconnections", server->hub->stats.slow_subscribers);
 }
 
 static void write_replication(const struct server *server, struct buf *text) {

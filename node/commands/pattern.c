@@ -145,3 +145,15 @@ bool pattern_matches(struct pattern *pattern, struct slice name) {
 bool pattern_gave_up(const struct pattern *pattern) {
     return pattern->gave_up;
 }
+
+bool pattern_matches_channel(struct pattern *pattern, struct slice name, uint64_t *work) {
+    if (name.len == 0) return pattern->tokens.count == 0 && pattern->pieces.count == 1;
+    const uint64_t ample = UINT64_MAX / 2;
+    pattern->credit = ample;
+    bool matches = pattern_matches(pattern, name);
+    *work += pattern->tokens.count;
+    if (pattern->credit != ample) {
+        *work += name.len + (ample + CREDIT_PER_NAME + CREDIT_PER_BYTE * name.len - pattern->credit);
+    }
+    return matches;
+}

@@ -15,3 +15,7 @@ bool pattern_matches(struct pattern *pattern, struct slice name);
 /* A long part between two stars can nearly match at every byte of a name. Rather than take quadratic time,
  * the pattern then gives up, and matches nothing from then on. */
 bool pattern_gave_up(const struct pattern *pattern);
+
+/* For pub/sub, where a pattern may never give up, and only the empty one matches the empty name. Adds the
+ * comparisons made, at most the product of both lengths, to `*work`. */
+bool pattern_matches_channel(struct pattern *pattern, struct slice name, uint64_t *work);

@@ -92,6 +92,7 @@ static void run_savepoint(struct session *session, size_t argc, const struct sli
     } else if (savepoints_count(&batch->savepoints) == SAVEPOINTS) {
         reply_errorf(out, "ERR too large: a transaction has %d savepoints at most", SAVEPOINTS);
     } else {
+        post_savepoint(&batch->post, savepoints_count(&batch->savepoints));
         savepoints_add(&batch->savepoints, batch->txn, argv[1]);
         reply_ok(out);
     }
@@ -100,6 +101,7 @@ static void run_savepoint(struct session *session, size_t argc, const struct sli
 static void roll_back_to(struct batch *batch, struct slice name, struct buf *out) {
     if (batch_tell_aborted(batch, out)) return;
     if (savepoints_return_to(&batch->savepoints, batch->txn, name)) {
+        post_rollback_to(&batch->post, savepoints_count(&batch->savepoints) - 1);
         reply_ok(out);
     } else {
         reply_errorf(out, "ERR no such savepoint '%.*s'", ARG_QUOTED(name));

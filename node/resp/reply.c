@@ -104,6 +104,10 @@ void reply_set(struct buf *out, bool resp3, size_t items) {
     add_header(out, resp3 ? '~' : '*', items);
 }
 
+void reply_push(struct buf *out, bool resp3, size_t items) {
+    add_header(out, resp3 ? '>' : '*', items);
+}
+
 void reply_map(struct buf *out, bool resp3, size_t pairs) {
     add_header(out, resp3 ? '%' : '*', resp3 ? pairs : 2 * pairs);
 }

@@ -31,6 +31,7 @@ void reply_null_array(struct buf *out, bool resp3);
 /* Headers: the caller appends the items, or the keys and values in turn. RESP2 has only arrays. */
 void reply_array(struct buf *out, size_t items);
 void reply_set(struct buf *out, bool resp3, size_t items);
+void reply_push(struct buf *out, bool resp3, size_t items);
 void reply_map(struct buf *out, bool resp3, size_t pairs);
 
 /* Each of these takes one whole reply that the functions above wrote. */

@@ -148,6 +148,15 @@ uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec) {
     return (uint32_t)txn->results.count - 1;
 }
 
+void txn_suspend(struct txn *txn) {
+    (void)txn;
+    cr_assert_fail("this front has no other nodes to wait for");
+}
+
+void txn_resume(struct txn *txn) {
+    (void)txn;
+}
+
 struct slice txn_result(const struct txn *txn, uint32_t step) {
     cr_assert_lt(step, txn->results.count);
     return buf_slice(&txn->results.items[step]);

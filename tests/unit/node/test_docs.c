@@ -44,6 +44,7 @@ static void add_group(struct buf *page, enum command_group group) {
         [GROUP_STREAM] = "Streams",
         [GROUP_GENERIC] = "Keys and expiry",
         [GROUP_TRANSACTIONS] = "Transactions",
+        [GROUP_PUBSUB] = "Pub/sub",
         [GROUP_CONNECTION] = "Connections",
         [GROUP_SERVER] = "Server",
     };
