@@ -31,6 +31,10 @@ void storage_append_global(struct storage *storage, struct slice record) {
     entry_add_global(writer_entry(&storage->writer), record);
 }
 
+void storage_put_off(struct storage *storage) {
+    storage->writer.put_off++;
+}
+
 uint64_t storage_ticket(const struct storage *storage) {
     return storage->writer.ticket;
 }

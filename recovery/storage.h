@@ -47,6 +47,8 @@ void storage_free(struct storage *storage);
 
 /* Copies the record. It is never refused: journal space is reserved for these. */
 void storage_append_global(struct storage *storage, struct slice record);
+/* The record just appended starts no flush of its own before the next tick. */
+void storage_put_off(struct storage *storage);
 
 /* All that was appended so far is durable once storage_durable() reaches this number. Both only rise. */
 uint64_t storage_ticket(const struct storage *storage);

@@ -19,9 +19,10 @@ static void send_message(void *ctx, member_id to, struct slice message) {
     if (log->peers != NULL) peers_send(log->peers, to, LANE_CONTROL, MESSAGE_RAFT, message);
 }
 
-static uint64_t persist(void *ctx, struct slice record) {
+static uint64_t persist(void *ctx, struct slice record, bool pressing) {
     struct global_log *log = ctx;
     storage_append_global(log->storage, record);
+    if (!pressing) storage_put_off(log->storage);
     return storage_ticket(log->storage);
 }
 

@@ -29,8 +29,9 @@ struct raft_options {
 struct raft_events {
     void (*send)(void *ctx, member_id to, struct slice message);
     /* Appends a record to stable storage. Returns a ticket for raft_durable(). Tickets never fall, records
-     * may share one, and a crash keeps a prefix of the records. */
-    uint64_t (*persist)(void *ctx, struct slice record);
+     * may share one, and a crash keeps a prefix of the records. Unless it is `pressing`, no commit waits for
+     * the record, so its flush may be put off for a tick. */
+    uint64_t (*persist)(void *ctx, struct slice record, bool pressing);
     /* A committed entry of raft_propose(), in order; only from raft_flush(). After a restart it starts again
      * behind the snapshot. */
     void (*apply)(void *ctx, uint64_t index, struct slice entry);
@@ -86,7 +87,8 @@ bool raft_change_member(struct raft *raft, enum raft_change change, member_id me
 bool raft_transfer_leadership(struct raft *raft, member_id to);
 
 struct raft_status {
-    member_id leader; /* 0 if unknown. */
+    member_id leader;  /* 0 if unknown. */
+    member_id partner; /* Another member that flushes each entry at once, or 0. */
     uint64_t term;
     uint64_t last_index, commit_index, applied_index;
     bool leading; /* This is the leader, and it has applied an entry of its own term. */

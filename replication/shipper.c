@@ -1,6 +1,8 @@
 /* S1. A follower's `position` is one that it acknowledged in this owner's own history: in its epoch, or the
  *     committed record that it started from.
- * S2. Followers 0 to replicas.count - 1 are the replicas, in order; the one after them is the learner. */
+ * S2. Followers 0 to replicas.count - 1 are the replicas, in order; the one after them is the learner.
+ * S3. With the owner one follower makes a quorum, so only that one is sent records at once. The other gets
+ *     them at the next tick, many in one flush. When a record takes a whole tick, all get them at once. */
 #include "replication/shipper.h"
 
 #include "base/check.h"
@@ -9,6 +11,7 @@
 #include "replication/shipping_wire.h"
 
 #define PROBE_INTERVAL_MS 100
+#define HURRY_MS 200
 #define SILENT_ROUNDS_MAX 8
 #define PROBES_PER_FULL_ROUND 10 /* Then even followers in step are asked, so that damage is heard of. */
 
@@ -35,6 +38,11 @@ struct own_ack {
     struct log_id last;
 };
 
+struct place {
+    uint32_t segment;
+    struct log_id id;
+};
+
 struct shipper {
     const struct replication_context *context;
     bool lone;
@@ -43,6 +51,8 @@ struct shipper {
     RING(struct own_ack) own_acks;
     struct outbox outbox;
     uint64_t next_probe_ms, probe_round;
+    struct place latest, latest_at_tick; /* Of the records appended. */
+    uint64_t hurry_until_ms;             /* 0 unless S3 is suspended. */
 };
 
 struct shipper *shipper_new(const struct replication_context *context, bool lone) {
@@ -97,6 +107,7 @@ void shipper_start(struct shipper *shipper, uint32_t segment, uint64_t epoch, st
 void shipper_stop(struct shipper *shipper, uint32_t segment) {
     shipper->shipments[segment].started = false;
     buf_free(&shipper->shipments[segment].pending);
+    outbox_hurry(&shipper->outbox);
 }
 
 bool shipper_started(const struct shipper *shipper, uint32_t segment) {
@@ -112,6 +123,7 @@ uint64_t shipper_append(struct shipper *shipper, uint32_t segment, enum record_k
     struct slice frame = copy_append_own(shipper->context->storage, segment, &record);
     if (!shipper->lone) buf_add_slice(&shipment->pending, frame);
     queue(shipper, segment);
+    shipper->latest = (struct place){segment, shipment->last};
     return shipment->last.position;
 }
 
@@ -285,10 +297,24 @@ static bool review_followers(const struct shipper *shipper, struct shipment *shi
     return worth;
 }
 
+static void review_pace(struct shipper *shipper, uint64_t now_ms) {
+    struct place awaited = shipper->latest_at_tick;
+    const struct shipment *shipment = &shipper->shipments[awaited.segment];
+    if (shipment->started && shipment->epoch == awaited.id.epoch &&
+        !shipper_durable(shipper, awaited.segment, awaited.id.position)) {
+        shipper->hurry_until_ms = now_ms + HURRY_MS;
+    }
+    if (now_ms >= shipper->hurry_until_ms) shipper->hurry_until_ms = 0;
+    shipper->latest_at_tick = shipper->latest;
+    outbox_hurry(&shipper->outbox);
+}
+
 void shipper_tick(struct shipper *shipper) {
     struct io *io = shipper->context->io;
     uint64_t now_ms = io->now_ms(io);
-    if (shipper->lone || now_ms < shipper->next_probe_ms) return;
+    if (shipper->lone) return;
+    review_pace(shipper, now_ms);
+    if (now_ms < shipper->next_probe_ms) return;
     shipper->next_probe_ms = now_ms + PROBE_INTERVAL_MS;
     bool everyone = ++shipper->probe_round % PROBES_PER_FULL_ROUND == 0;
     for (uint32_t i = 0; i < shipper->context->segment_count; i++) {
@@ -308,7 +334,21 @@ void shipper_poll(struct shipper *shipper) {
     }
 }
 
-static void ship(struct shipper *shipper, uint32_t segment) {
+/* The one follower that has to get new records at once (S3), or NULL if all do. */
+static const struct follower *sufficient_follower(const struct shipper *shipper,
+                                                  const struct shipment *shipment, member_id partner) {
+    if (shipper->hurry_until_ms != 0 || shipment->pending.len == 0 || !is_quorum(shipment, 2)) return NULL;
+    const struct follower *best = NULL;
+    for (size_t i = 0; i < shipment->replicas.count; i++) {
+        const struct follower *follower = &shipment->followers[i];
+        if (!follower->in_step || follower->low_on_space) return NULL;
+        if (follower->member != shipper->context->self && (best == NULL || follower->member == partner))
+            best = follower;
+    }
+    return best;
+}
+
+static void ship(struct shipper *shipper, uint32_t segment, member_id partner) {
     const struct replication_context *context = shipper->context;
     struct shipment *shipment = &shipper->shipments[segment];
     struct append append = {.segment = segment,
@@ -317,6 +357,7 @@ static void ship(struct shipper *shipper, uint32_t segment) {
                             .image_position = copy_summary(context->storage, segment)->image.position,
                             .previous = shipment->before_pending,
                             .frames = buf_slice(&shipment->pending)};
+    const struct follower *sufficient = sufficient_follower(shipper, shipment, partner);
     for (size_t i = 0; i <= shipment->replicas.count; i++) {
         struct follower *follower = &shipment->followers[i];
         if (follower->member == 0) continue;
@@ -324,10 +365,12 @@ static void ship(struct shipper *shipper, uint32_t segment) {
             if (follower->position == shipment->last.position) continue;
             *RING_PUSH(&shipper->own_acks) =
                 (struct own_ack){storage_ticket(context->storage), segment, shipment->last};
-        } else if (peers_backlog(context->peers, follower->member, LANE_LOG) +
-                       outbox_for(&shipper->outbox, follower->member)->len <=
-                   context->backlog_bytes) {
-            append_encode(outbox_for(&shipper->outbox, follower->member), &append);
+            continue;
+        }
+        struct buf *out = (sufficient == NULL || sufficient == follower ? outbox_for : outbox_for_later)(
+            &shipper->outbox, follower->member);
+        if (peers_backlog(context->peers, follower->member, LANE_LOG) + out->len <= context->backlog_bytes) {
+            append_encode(out, &append);
         } else if (append.frames.len > 0) {
             REACHED(context->io, "owner skips records for a slow replica");
             follower->in_step = false;
@@ -337,11 +380,11 @@ static void ship(struct shipper *shipper, uint32_t segment) {
     buf_clear(&shipment->pending);
 }
 
-void shipper_flush(struct shipper *shipper) {
+void shipper_flush(struct shipper *shipper, member_id partner) {
     for (size_t i = 0; i < shipper->queued.count; i++) {
         struct shipment *shipment = &shipper->shipments[shipper->queued.items[i]];
         shipment->queued = false;
-        if (shipment->started) ship(shipper, shipper->queued.items[i]);
+        if (shipment->started) ship(shipper, shipper->queued.items[i], partner);
     }
     shipper->queued.count = 0;
     outbox_send(&shipper->outbox, shipper->context->peers, LANE_LOG, MESSAGE_APPEND);

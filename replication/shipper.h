@@ -65,5 +65,5 @@ void shipper_on_route(struct shipper *shipper, member_id member);
 void shipper_tick(struct shipper *shipper);
 /* Counts what the own journal has made durable. */
 void shipper_poll(struct shipper *shipper);
-/* Sends this turn's records. */
-void shipper_flush(struct shipper *shipper);
+/* Sends this turn's records, to `partner` rather than to another if one replica is enough for now. */
+void shipper_flush(struct shipper *shipper, member_id partner);

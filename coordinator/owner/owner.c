@@ -213,7 +213,7 @@ void owner_flush(struct owner *owner) {
     loader_run(owner);
     checkpointer_run(owner);
     placement_run(owner);
-    shipper_flush(owner->shipper);
+    shipper_flush(owner->shipper, site_raft(owner->site).partner);
     shipper_poll(owner->shipper);
     reporter_flush(owner->reporter);
     stopwatch_turn(&owner->stopwatch, owner->site->io, reporter_last_csn(owner->reporter),

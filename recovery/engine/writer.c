@@ -83,7 +83,7 @@ static void board_open_batch(struct writer *writer, enum frame_kind kind) {
     flight->ticket = writer->ticket;
     flight->since_ms = writer->open_since_ms;
     writer->open = spare;
-    writer->open_since_ms = 0;
+    writer->open_since_ms = writer->put_off = 0;
     batch_begin(&writer->open);
 }
 
@@ -108,7 +108,7 @@ void writer_flush(struct writer *writer) {
     if (writer->flight.state != FLIGHT_NONE) return;
     if (writer->base_state == BASE_OFFERED && writer->retry_at_ms == 0)
         board_base(writer);
-    else if (writer->ticket > writer->durable || writer->seal_due)
+    else if (writer->ticket > writer->durable + writer->put_off || writer->seal_due)
         board_open_batch(writer, FRAME_BATCH);
     else
         return;
@@ -134,6 +134,7 @@ void writer_tick(struct writer *writer) {
     uint64_t now_ms = writer->journal.io->now_ms(writer->journal.io);
     if (writer->seal_at_ms != 0 && now_ms >= writer->seal_at_ms) writer->seal_due = true;
     if (now_ms >= writer->retry_at_ms) writer->retry_at_ms = 0;
+    writer->put_off = 0;
 }
 
 /* Whether a halted io had run the job or not, writing the same bytes again does no harm. */

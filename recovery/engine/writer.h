@@ -37,6 +37,7 @@ struct writer {
 
     struct buf open; /* The next batch. */
     uint64_t open_since_ms;
+    uint64_t put_off; /* So many of its entries start no flush before the next tick. */
     struct flight flight;
     struct buf base;
     enum base_state base_state;

@@ -97,6 +97,10 @@ void raft_leader_tick(struct raft *raft) {
         raft_step_down(raft);
         return;
     }
+    if (raft->commit < office->last_at_tick) {
+        for (size_t i = 0; i < office->peer_count; i++) office->peers[i].spare = false;
+    }
+    office->last_at_tick = raft_log_last(&raft->log);
     if (raft->now_ms >= office->transfer_ends_ms) office->successor = 0;
     if (raft->now_ms >= office->heartbeat_ms) raft_leader_heartbeat(raft);
     if (raft->now_ms - office->recent_ms >= raft->options.election_ms) {
@@ -122,7 +126,12 @@ void raft_leader_commit(struct raft *raft) {
     }
     uint64_t held_by_majority = voters > 0 ? matches[voters / 2] : 0;
     /* Copies of an earlier term's entry prove nothing: a later leader may still replace it. */
-    if (held_by_majority >= raft->office.first_index) raft->commit = max_u64(raft->commit, held_by_majority);
+    if (held_by_majority < raft->office.first_index || held_by_majority <= raft->commit) return;
+    raft->commit = held_by_majority;
+    for (size_t i = 0; i < raft->office.peer_count; i++) {
+        struct raft_peer *peer = &raft->office.peers[i];
+        peer->spare = !peer->voter || peer->doubt != 0 || peer->match < raft->commit;
+    }
 }
 
 static void urge_successor(struct raft *raft) {

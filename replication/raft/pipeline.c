@@ -76,7 +76,8 @@ static void send_snapshot_if_due(struct raft *raft, struct raft_peer *peer) {
 /* The last entry for the next append; `sent` if there is none, or the window is full. */
 static uint64_t next_append_end(const struct raft *raft, const struct raft_peer *peer) {
     const struct raft_log *log = &raft->log;
-    uint64_t last = min_u64(raft_log_last(log), peer->window_start + WINDOW_ENTRIES);
+    uint64_t last =
+        min_u64(peer->spare ? raft->commit : raft_log_last(log), peer->window_start + WINDOW_ENTRIES);
     if (last <= peer->sent) return peer->sent;
     size_t in_flight_bytes = raft_log_run(log, max_u64(peer->window_start, log->base.index), peer->sent).len;
     return in_flight_bytes < WINDOW_BYTES ? raft_log_fit(log, peer->sent, last, APPEND_BYTES) : peer->sent;

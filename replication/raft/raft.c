@@ -149,9 +149,17 @@ void raft_flush(struct raft *raft) {
     raft_apply_committed(raft);
 }
 
+static member_id partner_of(const struct raft *raft) {
+    if (raft->role != RAFT_LEADER) return raft->leader;
+    for (size_t i = 0; i < raft->office.peer_count; i++)
+        if (!raft->office.peers[i].spare) return raft->office.peers[i].id;
+    return 0;
+}
+
 struct raft_status raft_status(const struct raft *raft) {
     return (struct raft_status){
         .leader = raft->leader,
+        .partner = partner_of(raft),
         .term = raft->term,
         .last_index = raft_log_last(&raft->log),
         .commit_index = raft->commit,

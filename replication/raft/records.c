@@ -55,26 +55,26 @@ void raft_encode_founding(struct buf *out, const struct raft_config *config, str
     pack_snapshot(out, &(struct raft_snapshot){{.index = 1, .term = 1}, *config, snapshot});
 }
 
-static uint64_t persist_scratch(struct raft *raft) {
-    uint64_t ticket = raft->events.persist(raft->ctx, buf_slice(&raft->scratch));
+static uint64_t persist_scratch(struct raft *raft, bool pressing) {
+    uint64_t ticket = raft->events.persist(raft->ctx, buf_slice(&raft->scratch), pressing);
     buf_clear(&raft->scratch);
     return ticket;
 }
 
 void raft_persist_term(struct raft *raft) {
     pack_term(&raft->scratch, raft);
-    raft->term_ticket = persist_scratch(raft);
+    raft->term_ticket = persist_scratch(raft, true);
 }
 
 void raft_persist_doubt(struct raft *raft) {
     pack_doubt(&raft->scratch, raft);
-    persist_scratch(raft);
+    persist_scratch(raft, true);
 }
 
 static uint64_t save_snapshot(struct raft *raft) {
     raft->snapshot_unsaved = false;
     pack_snapshot(&raft->scratch, &raft->snapshot);
-    return persist_scratch(raft);
+    return persist_scratch(raft, true);
 }
 
 void raft_persist_snapshot(struct raft *raft) {
@@ -83,7 +83,7 @@ void raft_persist_snapshot(struct raft *raft) {
 
 void raft_persist_entries(struct raft *raft, uint64_t after) {
     pack_entries(&raft->scratch, raft, after, raft_log_last(&raft->log));
-    raft_log_stamp(&raft->log, after, persist_scratch(raft));
+    raft_log_stamp(&raft->log, after, persist_scratch(raft, raft_log_last(&raft->log) > raft->commit));
     if (raft->snapshot_unsaved) save_snapshot(raft);
 }
 

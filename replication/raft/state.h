@@ -8,7 +8,10 @@
  * G4. `config` is the last configuration in the log, or else the snapshot's. A leader appends one only when
  *     the previous one, and an entry of its own term, are committed.
  * G5. A quorum is a majority of the voters, counting only those free of doubt; or else every voter. doubt.c
- *     explains why. */
+ *     explains why.
+ * G6. Only as many voters as a commit needs are sent entries before it. The *spares* get them afterwards,
+ * with the news of the commit, and flush them at leisure. When a commit takes a whole tick, none is a spare.
+ */
 #pragma once
 
 #include "replication/raft/log.h"
@@ -43,6 +46,7 @@ struct raft_campaign {
 struct raft_peer {
     member_id id;
     bool voter;
+    bool spare;            /* G6 */
     uint64_t match;        /* Acknowledged. */
     uint64_t window_start; /* The entries after this, up to `sent`, are in flight. At least `match`. */
     uint64_t sent;
@@ -61,6 +65,7 @@ struct raft_office {
     uint64_t round;
     uint64_t heartbeat_ms;             /* When the next is due. */
     uint64_t recent_commit, recent_ms; /* The commit index of at most an election timeout ago, and when. */
+    uint64_t last_at_tick;             /* The last index, at the previous tick. */
     member_id successor;               /* During a transfer. */
     uint64_t transfer_ends_ms;
     bool take_over_due;

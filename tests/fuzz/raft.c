@@ -20,7 +20,8 @@ static void send_message(void *ctx, member_id to, struct slice message) {
     if (member->outbox != NULL && to != 3) piece_add(member->outbox, message);
 }
 
-static uint64_t persist(void *ctx, struct slice record) {
+static uint64_t persist(void *ctx, struct slice record, bool pressing) {
+    (void)pressing;
     struct member *member = ctx;
     piece_add(&member->stored, record);
     return ++member->ticket;

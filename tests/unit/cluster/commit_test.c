@@ -78,6 +78,36 @@ Test(commit, t1_writers_of_a_hot_key_share_a_flush) {
     rig_finish(rig);
 }
 
+static uint64_t all_flushes(const struct rig *rig) {
+    uint64_t flushes = 0;
+    for (size_t i = 0; i < 3; i++) flushes += disk_counters(rig_machine(rig, i)).flushes;
+    return flushes;
+}
+
+Test(commit, the_third_node_flushes_many_commits_at_once) {
+    struct cluster_options options = cluster_small_options(1, 3);
+    options.tuning = tuning_default();
+    struct rig *rig = rig_with(&options);
+    struct world_options *delays = world_options(rig->world);
+    delays->network_us = delays->disk_us = delays->flush_us = 50;
+    uint64_t before = all_flushes(rig);
+    for (size_t i = 0; i < 300; i++) EXPECT(rig, ASK(rig, 0, "SET %s v", rig->keys[i % 3][0]), "OK");
+    cr_assert_lt(all_flushes(rig) - before, 300 * 9 / 2, "%zu flushes", (size_t)(all_flushes(rig) - before));
+    rig_finish(rig);
+}
+
+Test(commit, one_hanging_disk_delays_the_others_writes_by_a_few_ticks) {
+    for (size_t slow = 0; slow < 3; slow++) {
+        struct rig *rig = rig_new(3, 1);
+        size_t node = (slow + 1) % 3;
+        for (size_t i = 0; i < 5; i++) EXPECT(rig, ASK(rig, node, "SET %s v", rig->keys[node][0]), "OK");
+        disk_hang(rig_machine(rig, slow), true);
+        client_send(rig_client(rig, node), "SET %s w", rig->keys[node][0]);
+        EXPECT(rig, client_wait(rig_client(rig, node), 6 * IO_TICK_MS), "OK");
+        rig_finish(rig);
+    }
+}
+
 Test(commit, t2_a_read_waits_for_the_write_that_it_sees) {
     struct rig *rig = rig_new(3, 1);
     const char *key = rig->keys[0][0];

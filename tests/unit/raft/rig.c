@@ -36,7 +36,8 @@ static void store(void *ctx, struct slice bytes) {
     *VEC_PUSH(&node->disk) = record;
 }
 
-static uint64_t on_persist(void *ctx, struct slice bytes) {
+static uint64_t on_persist(void *ctx, struct slice bytes, bool pressing) {
+    (void)pressing;
     struct rig_node *node = ctx;
     node->ticket += rig_random(node->rig, 2);
     store(node, bytes);

@@ -131,6 +131,7 @@ Test(mistakes, m08_a_sole_voter_never_reuses_a_term_that_a_standby_has_seen) {
     cr_assert_eq(rig_status(rig, 2).last_index, 1, "nothing leaves before the term is durable");
     rig_sync(rig, 1);
     rig_write(rig, 1, 2);
+    rig_run(rig, 3 * RIG_TICK_MS);
     uint64_t term = rig_status(rig, 1).term;
     cr_assert_eq(rig_status(rig, 2).last_index, 6);
 

@@ -44,6 +44,27 @@ Test(replication, a_follower_applies_committed_entries_before_its_own_copy_is_du
     rig_free(rig);
 }
 
+Test(replication, g6_a_spare_voter_gets_entries_once_committed_or_when_the_commit_is_overdue) {
+    struct rig *rig = rig_led((struct rig_options){.voters = 3});
+    rig->nodes[3].disk_held = true;
+    rig_write(rig, 1, 1);
+    cr_assert_eq(rig_status(rig, 1).partner, 2);
+    size_t appends = rig->sent[3][RAFT_APPEND];
+    rig_write(rig, 1, 5);
+    cr_assert_eq(rig->nodes[3].applies, 6);
+    cr_assert_eq(rig->sent[3][RAFT_APPEND] - appends, 5, "an entry and its commit travel together");
+
+    rig->nodes[3].disk_held = false;
+    rig_crash(rig, 2);
+    rig_write(rig, 1, 1);
+    cr_assert_eq(rig->nodes[1].applies, 6);
+    rig_run(rig, 2 * RIG_TICK_MS);
+    cr_assert_eq(rig->nodes[1].applies, 7);
+    rig_write(rig, 1, 1);
+    cr_assert_eq(rig->nodes[1].applies, 8);
+    rig_free(rig);
+}
+
 Test(replication, heartbeats_are_answered_without_the_disk) {
     struct rig *rig = rig_led((struct rig_options){.voters = 3});
     uint64_t term = rig_status(rig, 1).term;
