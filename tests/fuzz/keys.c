@@ -2,6 +2,7 @@
 #include "tests/fuzz/keys.h"
 
 #include "partition/step.h"
+#include "partition/stream_value.h"
 #include "tests/fuzz/fuzz.h"
 
 #define CHUNK_BYTES 20
@@ -15,11 +16,20 @@ static struct step step_on(struct segment *segment, struct changes *changes, con
                          .hash = key_hash(&keys_secret, 0, slice_of(name))};
 }
 
+/* Entries 1-1 and 1-2 with one field, and then 1-3 in place of the first. */
+static void change_stream(struct step *step) {
+    struct value_edit edits[] = {stream_insert(SLICE("\1\3\0\0\3"), SLICE("\1\3\2\2\2g\2z")),
+                                 stream_remove(SLICE("\1\3\1\1\3"), SLICE("\1\1"), 1)};
+    step_put(step, &(struct value){VALUE_STREAM, SLICE("\1\2\0\0\2\1\1\2\2\2f\2x\0\2\0\2\2y"), NO_DEADLINE});
+    for (size_t i = 0; i < sizeof edits / sizeof *edits; i++) step_edit(step, &edits[i]);
+}
+
 static struct changes *change(struct segment *segment, const char *name) {
     struct changes *changes = changes_new();
     struct step step = step_on(segment, changes, name);
     struct value value = {VALUE_STRING, SLICE("value"), NO_DEADLINE};
     struct value_edit edit = string_patch(9, 6, SLICE("end"));
+    change_stream(&step);
     step_put(&step, &value);
     step_delete(&step);
     step_put(&step, &value);

@@ -233,6 +233,71 @@ static void store_ranks(struct doing *doing) {
     count(doing);
 }
 
+/* An entry's value is the member's code times this, plus the name of its one field. */
+#define FIELD_NAMES 4
+
+static int64_t entry_count(const struct items *stream) {
+    return stream->all.count > 0 ? (int64_t)stream->all.count - 1 : 0;
+}
+
+static int64_t entries_below(const struct items *stream, int64_t sequence) {
+    int64_t at = 0;
+    while (at < entry_count(stream) && stream->all.items[at].name < sequence) at++;
+    return at;
+}
+
+static void say_entry(struct doing *doing, struct item entry) {
+    say_number(doing, entry.name);
+    say_number(doing, entry.value % FIELD_NAMES);
+    say(doing, entry.value / FIELD_NAMES);
+}
+
+static void stream_list(struct doing *doing) {
+    const struct deed *deed = doing->deed;
+    const struct items *stream = doing->of[0];
+    int64_t first = deed->kind == DEED_XRANGE ? entries_below(stream, deed->member) : 0;
+    for (int64_t i = 0; first + i < entry_count(stream) && (deed->kind == DEED_XRANGE_ALL || i < deed->from);
+         i++) {
+        say_entry(doing,
+                  stream->all.items[deed->kind == DEED_XREVRANGE ? entry_count(stream) - 1 - i : first + i]);
+    }
+}
+
+static void stream_follow(struct doing *doing) {
+    for (size_t key = 0; key < 2; key++) {
+        const struct items *stream = doing->of[key];
+        int64_t at = entries_below(stream, (int64_t)doing->deed->member + 1);
+        if (at < entry_count(stream)) say(doing, WORD_OK);
+        for (; at < entry_count(stream); at++) say_entry(doing, stream->all.items[at]);
+    }
+    if (doing->answer.words.count == 0) say(doing, WORD_NIL);
+}
+
+static void stream_count(struct doing *doing) {
+    say_number(doing, entry_count(doing->of[0]));
+}
+
+static void stream_add(struct doing *doing) {
+    struct items *stream = doing->of[0];
+    if (length(doing) == 0) items_put(stream, 0);
+    struct item *entry = &stream->all.items[entry_count(stream)];
+    entry->value = doing->member * FIELD_NAMES + doing->deed->from;
+    say_number(doing, entry->name);
+    items_put(stream, entry->name + 1);
+    while (doing->deed->kind == DEED_XADD_CAPPED && entry_count(stream) > doing->deed->member) {
+        items_remove(stream, 0);
+    }
+}
+
+static void stream_erase(struct doing *doing) {
+    int64_t sequence = doing->deed->member;
+    bool trims = doing->deed->kind == DEED_XTRIM;
+    int64_t from = trims ? 0 : entries_below(doing->of[0], sequence);
+    int64_t to = entries_below(doing->of[0], sequence + !trims);
+    if (from < to) items_filter_range(doing->of[0], from, to - 1, false);
+    say_number(doing, to - from);
+}
+
 /* As the offsets of its ones, and then its length. */
 static void get_bits(struct doing *doing) {
     for (int64_t i = 0; i < length(doing); i++) {
@@ -301,6 +366,15 @@ static void (*const effects[DEED_KIND_COUNT])(struct doing *doing) = {
     [DEED_ZRANGESTORE] = store_ranks,
     [DEED_ZUNIONSTORE] = combine,
     [DEED_ZINTERSTORE] = combine,
+    [DEED_XRANGE_ALL] = stream_list,
+    [DEED_XRANGE] = stream_list,
+    [DEED_XREVRANGE] = stream_list,
+    [DEED_XREAD] = stream_follow,
+    [DEED_XLEN] = stream_count,
+    [DEED_XADD] = stream_add,
+    [DEED_XADD_CAPPED] = stream_add,
+    [DEED_XDEL] = stream_erase,
+    [DEED_XTRIM] = stream_erase,
     [DEED_GET_BITS] = get_bits,
     [DEED_SETBIT] = set_bit,
     [DEED_BITOP_XOR] = combine,

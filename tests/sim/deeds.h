@@ -1,8 +1,10 @@
 /* deeds.h: the model of collections: what each of the workload's commands on them does, and answers.
  *
  * A collection is an array of items: a list in its own order, any other by name. A bitmap counts as one, with
- * an item for each bit that was ever set or cleared. A cell holds only the hash of the array, and the shelf
- * holds the array for each hash, so that the checker can copy and compare models cheaply. */
+ * an item for each bit that was ever set or cleared. A stream has an item for each entry, named by the
+ * sequence of its ID, and a last one with the name that the next entry will get. A cell holds only the hash
+ * of the array, and the shelf holds the array for each hash, so that the checker can copy and compare models
+ * cheaply. */
 #pragma once
 
 #include "base/idmap.h"
@@ -57,6 +59,15 @@ enum deed_kind {
     DEED_ZRANGESTORE,
     DEED_ZUNIONSTORE,
     DEED_ZINTERSTORE,
+    DEED_XRANGE_ALL,
+    DEED_XRANGE,
+    DEED_XREVRANGE,
+    DEED_XREAD,
+    DEED_XLEN,
+    DEED_XADD,
+    DEED_XADD_CAPPED,
+    DEED_XDEL,
+    DEED_XTRIM,
     DEED_GET_BITS,
     DEED_SETBIT,
     DEED_BITOP_XOR,
@@ -70,7 +81,7 @@ enum deed_kind {
 struct deed {
     enum deed_kind kind;
     uint32_t keys[DEED_KEYS];
-    uint32_t member, member_count; /* A run of members, by number; or a bit's offset. */
+    uint32_t member, member_count; /* A run of members, by number; a bit's offset; or a sequence. */
     uint32_t long_every;           /* Every so many members, one is too long for a small collection. */
     int64_t value;                 /* A field's value, a score or a bit. Each further member gets one more. */
     int64_t from, to;              /* Indexes; `from` is also a count. */

@@ -15,7 +15,8 @@
  *   a b c   the keys                      m n   the first and the second member
  *   i j     a range, or an index          r     all the members
  *   k       a count                       f z   all the members, each before or after its value
- *   v       the value                     o     a bit's offset, and the bit */
+ *   v       the value                     o     a bit's offset, and the bit
+ *   s       the first member's number */
 static const struct errand_row {
     const char *form;
     enum family family;
@@ -59,6 +60,15 @@ static const struct errand_row {
     [DEED_ZRANGESTORE] = {"ZRANGESTORE a b i j", FAMILY_ZSET, ERRAND_WRITES, 3},
     [DEED_ZUNIONSTORE] = {"ZUNIONSTORE a 2 b c AGGREGATE MAX", FAMILY_ZSET, ERRAND_WRITES, 4},
     [DEED_ZINTERSTORE] = {"ZINTERSTORE a 2 b c AGGREGATE MIN", FAMILY_ZSET, ERRAND_WRITES, 3},
+    [DEED_XRANGE_ALL] = {"XRANGE a - +", FAMILY_STREAM, ERRAND_READS, 40},
+    [DEED_XRANGE] = {"XRANGE a 1-s + COUNT k", FAMILY_STREAM, ERRAND_READS, 4},
+    [DEED_XREVRANGE] = {"XREVRANGE a + - COUNT k", FAMILY_STREAM, ERRAND_READS, 4},
+    [DEED_XREAD] = {"XREAD STREAMS a b 1-s 1-s", FAMILY_STREAM, ERRAND_READS, 12},
+    [DEED_XLEN] = {"XLEN a", FAMILY_STREAM, ERRAND_READS, 4},
+    [DEED_XADD] = {"XADD a 1-* k m", FAMILY_STREAM, ERRAND_WRITES, 40},
+    [DEED_XADD_CAPPED] = {"XADD a MAXLEN s 1-* k m", FAMILY_STREAM, ERRAND_WRITES, 10},
+    [DEED_XDEL] = {"XDEL a 1-s", FAMILY_STREAM, ERRAND_WRITES, 12},
+    [DEED_XTRIM] = {"XTRIM a MINID 1-s", FAMILY_STREAM, ERRAND_WRITES, 3},
     [DEED_GET_BITS] = {"GET a", FAMILY_BITS, ERRAND_READS, 40},
     [DEED_SETBIT] = {"SETBIT a o", FAMILY_BITS, ERRAND_WRITES, 40},
     [DEED_BITOP_XOR] = {"BITOP XOR a b c", FAMILY_BITS, ERRAND_WRITES, 6},
@@ -82,12 +92,16 @@ void pantry_draw(struct pantry *pantry, struct dice *dice, key_set keys) {
     }
 }
 
+static bool keeps_repeats(enum family family) {
+    return family == FAMILY_LIST || family == FAMILY_STREAM;
+}
+
 uint64_t pantry_most_bytes(const struct pantry *pantry) {
     uint64_t members = 2 * MOST_USUAL_MEMBERS + (pantry->bulk_one_in != 0 ? MOST_IN_BULK : 0);
     uint64_t bytes = 0;
     for (size_t family = 0; family < FAMILY_COUNT; family++) {
         if (pantry->families[family] == 0) continue;
-        uint64_t each = family == FAMILY_LIST ? pantry->pushed_bytes
+        uint64_t each = keeps_repeats(family) ? pantry->pushed_bytes
                                               : members * (ITEM_BYTES + MOST_PADDING / pantry->long_every);
         bytes += each * (uint64_t)__builtin_popcount(pantry->families[family]);
     }
@@ -129,7 +143,7 @@ static void draw_arguments(struct pantry *pantry, struct dice *dice, struct deed
     pantry->last_value += deed->member_count;
     deed->from = takes(deed, "k") ? dice_between(dice, 1, 3) : (int64_t)dice_below(dice, 7) - 2;
     deed->to = dice_one_in(dice, 2) ? -(int64_t)dice_between(dice, 1, 3) : (int64_t)dice_scale(dice, 1, 200);
-    if (rows[deed->kind].family != FAMILY_LIST || !takes(deed, "mr")) return;
+    if (!keeps_repeats(rows[deed->kind].family) || !takes(deed, "mr")) return;
     for (uint32_t i = 0; i < deed->member_count + takes(deed, "n"); i++) {
         pantry->pushed_bytes += 8 + (uint64_t)(deed_member(deed, i) % WORD_UNIT);
     }
@@ -156,8 +170,8 @@ struct action errand_draw(struct pantry *pantry, struct dice *dice, key_set amon
 }
 
 struct action errand_read_all(const struct pantry *pantry, uint32_t key) {
-    static const enum deed_kind kinds[FAMILY_COUNT] = {DEED_LRANGE_ALL, DEED_HGETALL, DEED_SMEMBERS,
-                                                       DEED_ZRANGE_ALL, DEED_GET_BITS};
+    static const enum deed_kind kinds[FAMILY_COUNT] = {DEED_LRANGE_ALL, DEED_HGETALL,    DEED_SMEMBERS,
+                                                       DEED_ZRANGE_ALL, DEED_XRANGE_ALL, DEED_GET_BITS};
     return action_of(
         &(struct deed){kinds[family_of(pantry, key)], {key, key, key}, .long_every = pantry->long_every});
 }
@@ -189,6 +203,8 @@ void errand_spell(const struct deed *deed, const char (*names)[KEY_NAME_BYTES], 
             spell_members(deed, *at, line);
         } else if (strchr("ijkv", *at) != NULL) {
             buf_printf(line, "%" PRId64, *at == 'v' ? deed->value : *at == 'j' ? deed->to : deed->from);
+        } else if (*at == 's') {
+            buf_printf(line, "%u", deed->member);
         } else if (*at == 'o') {
             buf_printf(line, "%u %" PRId64, deed->member, deed->value % 2);
         } else {
@@ -216,6 +232,17 @@ static bool read_word(const struct wire_item *item, int64_t *code) {
     return end > item->text.data && end + padding == item->text.data + item->text.len;
 }
 
+/* Of an ID only the sequence counts, and of a key in the reply of XREAD only that it is there. */
+static bool read_stream_word(struct wire_item item, int64_t *code) {
+    if (item.type == '$' && item.text.len > 2 && memcmp(item.text.data, "1-", 2) == 0) {
+        item.text = slice_skip(item.text, 2);
+    } else if (item.type == '$' && item.text.len > 0 && item.text.data[0] > '9') {
+        *code = WORD_OK;
+        return true;
+    }
+    return read_word(&item, code);
+}
+
 static void read_bits(struct slice bytes, struct answer *answer) {
     for (size_t i = 0; i < 8 * bytes.len; i++) {
         if (((uint8_t)bytes.data[i / 8] << i % 8 & 0x80) != 0) *VEC_PUSH(&answer->words) = (int64_t)i;
@@ -237,6 +264,8 @@ bool errand_read_reply(struct deed *deed, struct slice *reply) {
             due += item.number;
         } else if (deed->kind == DEED_GET_BITS && item.type == '$' && !item.null) {
             read_bits(item.text, &answer);
+        } else if (rows[deed->kind].family == FAMILY_STREAM) {
+            sound = read_stream_word(item, VEC_PUSH(&answer.words));
         } else {
             sound = read_word(&item, VEC_PUSH(&answer.words));
         }

@@ -10,6 +10,7 @@ enum family {
     FAMILY_HASH,
     FAMILY_SET,
     FAMILY_ZSET,
+    FAMILY_STREAM,
     FAMILY_BITS,
     FAMILY_COUNT,
 };

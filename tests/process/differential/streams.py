@@ -75,8 +75,8 @@ class Streams(Generator):
         return ["XADD", key, *options, self.new_id(), *self.fields()]
 
     def xsetid_option(self):
-        return self.pick([["ENTRIESADDED", self.pick([0, 3, 100, -1, "x"])], ["maxdeletedid", self.stream_id()],
-                          ["MAXDELETEDID", self.stream_id()], ["other"]])
+        return self.pick([["ENTRIESADDED", self.pick([0, 3, 100, -1, "x"])],
+                          ["maxdeletedid", self.stream_id()], ["MAXDELETEDID", self.stream_id()], ["other"]])
 
     def xread(self):
         keys = [self.key(), *self.several(lambda: [self.key()], 3)]
