@@ -39,6 +39,14 @@ add_layer(coordinator replication)
 add_layer(node coordinator)
 add_layer(loadgen base PkgConfig::JANSSON)
 
+# The status page is part of the program, as a list of bytes.
+set(status_page ${PROJECT_SOURCE_DIR}/node/watch/status.html)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${status_page})
+file(READ ${status_page} status_page_hex HEX)
+string(REGEX REPLACE "(..)" "0x\\1," status_page_bytes "${status_page_hex}")
+file(CONFIGURE OUTPUT embedded/status_page.inc CONTENT "${status_page_bytes}\n")
+set_source_files_properties(node/watch/pages.c PROPERTIES INCLUDE_DIRECTORIES ${PROJECT_BINARY_DIR}/embedded)
+
 file(GLOB cli_sources CONFIGURE_DEPENDS node/cli/*.c)
 add_executable(redoubt node/main.c ${cli_sources})
 target_link_libraries(redoubt node loadgen PkgConfig::JANSSON)

@@ -18,7 +18,7 @@ __attribute__((format(printf, 2, 3))) static void add_problem(struct buf *proble
     json_quote(problems, slice_of(text));
 }
 
-static bool member_up(const struct site *site, const struct ledger_member *member) {
+bool status_member_up(const struct site *site, const struct ledger_member *member) {
     if (!member_live(member)) return false;
     return member->id == site->self ? site->incarnation != 0 : site_reaches(site, member->id);
 }
@@ -26,7 +26,7 @@ static bool member_up(const struct site *site, const struct ledger_member *membe
 static enum segment_condition condition_of(const struct site *site, const struct gossip *gossip,
                                            uint32_t segment) {
     const struct ledger_member *owner = ledger_member(site->ledger, site->ledger->segments[segment].owner);
-    const struct news *news = member_up(site, owner) ? gossip_about(gossip, owner) : NULL;
+    const struct news *news = status_member_up(site, owner) ? gossip_about(gossip, owner) : NULL;
     return news != NULL ? news->conditions[segment] : SEGMENT_COLD;
 }
 
@@ -37,7 +37,7 @@ static void find_member_problems(const struct site *site, const struct gossip *g
         if (member->successor != 0) {
             add_problem(problems, "%s is a new member, and is still taking over from the old one.",
                         member->name);
-        } else if (!member_up(site, member)) {
+        } else if (!status_member_up(site, member)) {
             add_problem(problems, "%s is down.", member->name);
         } else if (news == NULL || news->log_behind) {
             add_problem(problems, "%s is catching up.", member->name);
@@ -124,7 +124,8 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
     size_t listed = 0;
     for (size_t i = 0; i < ledger->member_count; i++) {
         const struct ledger_member *member = &ledger->members[i];
-        if (member->successor == 0) write_node(member->name, member_up(site, member), listed++ == 0, out);
+        if (member->successor == 0)
+            write_node(member->name, status_member_up(site, member), listed++ == 0, out);
     }
     buf_printf(out, "], \"segments\": [");
     for (uint32_t i = 0; i < ledger->segment_count; i++) write_segment(site, gossip, i, out);

@@ -10,6 +10,7 @@
 
 struct broadcast;
 struct clients;
+struct server;
 
 struct clients_options {
     const char *address; /* HOST:PORT to listen on. Copied, like the name. */
@@ -20,6 +21,11 @@ struct clients_options {
     struct broadcast *broadcast; /* Borrowed. NULL only in tests that need no other node. */
 };
 
+enum info_section {
+    INFO_PERSISTENCE,
+    INFO_REDOUBT,
+};
+
 /* What commands ask the rest of the node. None of it waits. */
 struct cluster_view {
     void (*status_json)(void *ctx, struct buf *out);
@@ -27,8 +33,8 @@ struct cluster_view {
     bool (*locate)(void *ctx, struct slice key, uint32_t *segment, const char **owner);
     /* The whole cluster's, a moment ago, by database. */
     void (*key_counts)(void *ctx, uint64_t keys[LIMIT_DATABASES], uint64_t expiring[LIMIT_DATABASES]);
-    /* Appends "name:value\r\n" lines for the Redoubt section of INFO. */
-    void (*info)(void *ctx, struct buf *out);
+    /* Appends "name:value\r\n" lines for that section of INFO. */
+    void (*info)(void *ctx, enum info_section section, struct buf *out);
     /* The store's members, up or down. 0 while the node has no store. */
     uint32_t (*member_count)(void *ctx);
 };
@@ -37,6 +43,9 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
                  const struct cluster_view *view, void *view_ctx, struct clients **clients, struct err *err);
 /* Before the front is freed. */
 void clients_free(struct clients *clients);
+
+/* For those who report on the node. */
+const struct server *clients_server(const struct clients *clients);
 
 /* At the end of each turn, after the front has run: one write to each client that has replies. */
 void clients_flush(struct clients *clients);

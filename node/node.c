@@ -182,6 +182,10 @@ void node_free(struct node *node) {
     free(node);
 }
 
+struct node_parts node_parts(const struct node *node) {
+    return (struct node_parts){clients_server(node->clients), &node->view, node->stop_by_ms != 0};
+}
+
 struct node_probe node_probe(const struct node *node) {
     const struct site *site = coordinator_site(node->coordinator);
     if (site->ledger == NULL) return (struct node_probe){0};

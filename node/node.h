@@ -10,6 +10,7 @@
 struct ledger;
 struct node;
 struct raft;
+struct view;
 
 struct node_founder {
     char name[LIMIT_NAME_BYTES + 1];
@@ -38,6 +39,14 @@ int node_open(struct io *io, const struct node_options *options, struct node **n
 void node_request_stop(struct node *node);
 /* After the io has halted. Seals the journal if the stop was a clean one. */
 void node_free(struct node *node);
+
+/* For those who report on the node. Borrowed. */
+struct node_parts {
+    const struct server *server;
+    const struct view *view;
+    bool stopping;
+};
+struct node_parts node_parts(const struct node *node);
 
 /* Lets tests look inside. */
 struct node_probe {

@@ -54,10 +54,29 @@ static void add_line(struct buf *out, const char *name, uint64_t value) {
     buf_printf(out, "%s:%" PRIu64 "\r\n", name, value);
 }
 
-static void info(void *ctx, struct buf *out) {
-    struct view *view = ctx;
+static void write_disk(const struct storage *storage, struct buf *out) {
+    struct storage_stats stats = storage_stats(storage);
+    buf_printf(out, "aof_last_write_status:%s\r\n", storage_has_room(storage) ? "ok" : "err");
+    add_line(out, "aof_current_size", stats.image_bytes + stats.log_bytes);
+    add_line(out, "aof_base_size", stats.image_bytes);
+    add_line(out, "disk_free_bytes", stats.free_bytes);
+    add_line(out, "damaged_copies", stats.damaged_copies);
+}
+
+static void write_members(struct view *view, struct buf *out) {
     const struct site *site = site_of(view);
-    if (site->ledger == NULL) return;
+    struct coordinator_stats stats = coordinator_stats(view->coordinator);
+    uint32_t up = 0;
+    for (size_t i = 0; i < site->ledger->member_count; i++)
+        up += status_member_up(site, &site->ledger->members[i]);
+    add_line(out, "members", member_count(view));
+    add_line(out, "members_up", up);
+    add_line(out, "leader_changes", stats.leader_changes);
+    add_line(out, "fences", stats.fences);
+}
+
+static void write_redoubt(struct view *view, struct buf *out) {
+    const struct site *site = site_of(view);
     struct raft_status raft = site_raft(site);
     struct front_stats front = front_stats(coordinator_front(view->coordinator));
     struct owner_stats owner = owner_stats(coordinator_owner(view->coordinator));
@@ -67,6 +86,7 @@ static void info(void *ctx, struct buf *out) {
 
     buf_printf(out, "leader:%s\r\n", raft.leader != 0 ? ledger_name(site->ledger, raft.leader) : "");
     add_line(out, "healthy", status_healthy(site, coordinator_gossip(view->coordinator)));
+    write_members(view, out);
     add_line(out, "incarnation", site->incarnation);
     add_line(out, "global_log_term", raft.term);
     add_line(out, "global_log_applied", raft.applied_index);
@@ -83,6 +103,12 @@ static void info(void *ctx, struct buf *out) {
     add_line(out, "expired_keys", owner.expired_keys);
     add_line(out, "journal_flushes", storage_flushes(site->storage));
     add_line(out, "peer_writes", site->peers != NULL ? peers_counters(site->peers).writes : 0);
+}
+
+static void info(void *ctx, enum info_section section, struct buf *out) {
+    if (site_of(ctx)->ledger == NULL) return;
+    if (section == INFO_PERSISTENCE) write_disk(site_of(ctx)->storage, out);
+    if (section == INFO_REDOUBT) write_redoubt(ctx, out);
 }
 
 const struct cluster_view view_of_cluster = {

@@ -1,10 +1,12 @@
 /* serve.c: `redoubt serve`, which runs a node on the real io. */
 #include "base/check.h"
 #include "base/io_real.h"
+#include "base/log.h"
 #include "node/cli/address.h"
 #include "node/cli/cli.h"
 #include "node/cli/password.h"
 #include "node/cli/secret.h"
+#include "node/watch/pages.h"
 
 #include <signal.h>
 #include <sodium.h>
@@ -14,6 +16,7 @@ enum {
     DIR,
     PORT,
     BIND,
+    HTTP_PORT,
     PASSWORD_FILE,
     NO_PASSWORD,
     NAME,
@@ -29,6 +32,9 @@ static const struct option_row options[] = {
     [PORT] = {"port", OPTION_NUMBER, "PORT", "the port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
               .max = ADDRESS_MAX_PORT},
     [BIND] = {"bind", OPTION_TEXT, "HOST", "the address for clients", .fallback = ADDRESS_LOOPBACK},
+    [HTTP_PORT] = {"http-port", OPTION_NUMBER, "PORT",
+                   "serve metrics and a status page here, on the --bind address", .min = 1,
+                   .max = ADDRESS_MAX_PORT},
     [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
                        .help = "a file with the password that clients must give"},
     [NO_PASSWORD] = {"no-password", OPTION_FLAG, .help = "allow a --bind beyond loopback without a password"},
@@ -100,6 +106,9 @@ static int read_options(const struct option_value *values, struct node_options *
     if (address_read_name(slice_of(values[NAME].text), node->name, err) != 0)
         return err_wrap(err, "%s", values[NAME].source);
     if (read_client_address(values, node, err) != 0) return -1;
+    if (values[HTTP_PORT].given && values[HTTP_PORT].number == values[PORT].number)
+        return err_set(err, ERR_INVALID, "%s is the port for clients. Use two ports",
+                       values[HTTP_PORT].source);
     if (values[CLUSTER].given) return read_cluster(values, node, err);
     /* Going on would found a store of its own where the user expects a member of a cluster. */
     if (values[SECRET_FILE].given)
@@ -115,20 +124,37 @@ static void on_stop_signal(void *ctx, int signal) {
     *running = NULL;
 }
 
-static enum exit_status run_node(struct io *io, struct node_options *settings, struct err *err) {
+/* Before the node opens, which may take a while, so that a health check is told of that. */
+static int open_pages(struct io *io, const struct option_value *values, struct node **node,
+                      struct http **http, struct err *err) {
+    char address[LIMIT_ADDRESS_BYTES + 1];
+    if (!values[HTTP_PORT].given) return 0;
+    if (address_join(values[BIND].text, values[HTTP_PORT].number, address, err) != 0 ||
+        pages_open(io, address, node, http, err) != 0)
+        return err_wrap(err, "%s", values[HTTP_PORT].source);
+    log_info(io, "the status page is at http://%s/", address);
+    return 0;
+}
+
+static enum exit_status run_node(struct io *io, const struct option_value *values,
+                                 struct node_options *settings, struct err *err) {
     /* A signal that comes while the node opens waits for the loop. */
     struct node *node = NULL, *running = NULL;
     io_real_on_signal(io, SIGTERM, on_stop_signal, &running);
     io_real_on_signal(io, SIGINT, on_stop_signal, &running);
-    int opened = node_open(io, settings, &node, err);
+    struct http *http = NULL;
+    int opened = open_pages(io, values, &node, &http, err);
+    if (opened == 0) opened = node_open(io, settings, &node, err);
     sodium_memzero(settings->secret, sizeof settings->secret);
     sodium_memzero(settings->password, sizeof settings->password);
     if (opened != 0) {
         io_real_halt(io);
+        http_close(http);
         return STATUS_FAILED;
     }
     running = node;
     int status = io_real_run(io);
+    http_close(http);
     node_free(node);
     if (status == 0) return STATUS_OK;
     err_fill(err, ERR_IO, "the node has stopped, for the reason logged above");
@@ -144,7 +170,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
         return STATUS_FAILED;
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){.dir = values[DIR].text}, &io, err) != 0) return STATUS_FAILED;
-    enum exit_status status = run_node(io, &settings, err);
+    enum exit_status status = run_node(io, values, &settings, err);
     io_real_close(io);
     return status;
 }

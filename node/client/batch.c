@@ -6,6 +6,8 @@
 
 #include "base/limits.h"
 #include "node/client/limits.h"
+#include "node/client/session.h"
+#include "node/commands/table.h"
 #include "node/resp/reply.h"
 
 enum unit_kind {
@@ -68,6 +70,7 @@ static void add_call(struct batch *batch, struct batch_unit *unit, struct order 
          .in_multi = unit->kind == UNIT_EXEC || batch_interactive(batch)},
     };
     unit->call_count++;
+    batch->writes |= (order.command->flags & COMMAND_WRITE) != 0;
     bool local = order.command->local != NULL;
     if (!local) unit->needs_txn = true;
     if (local || (order.command->flags & COMMAND_ALONE) != 0) isolate(batch, unit);
@@ -145,12 +148,27 @@ bool batch_tell_aborted(const struct batch *batch, struct buf *out) {
     return why != NULL;
 }
 
+static void note_duration(const struct batch *batch, const struct timed_command *timed) {
+    struct server *server = batch->hooks.session->server;
+    command_stat_of(&server->stats.by_command, timed->command)->duration_us += timed->duration_us;
+    if (slowlog_wants(&server->slowlog, timed->duration_us))
+        slowlog_add(&server->slowlog, batch->hooks.session, timed);
+}
+
 void batch_run_local(struct batch *batch, struct order order, struct buf *out) {
     /* Without its SELECT, the rest of a pipeline would go to the wrong database once the transaction ends. */
     const unsigned always_run = COMMAND_ENDS_BEGIN | COMMAND_SETTING | COMMAND_NO_AUTH;
     if ((order.command->flags & always_run) == 0 && batch_tell_aborted(batch, out)) return;
-    order.command->local(batch->hooks.session, order.request.argc,
-                         reader_argv(batch->hooks.reader, order.request), out);
+    struct io *io = batch->hooks.io;
+    struct timed_command timed = {.command = order.command,
+                                  .argc = order.request.argc,
+                                  .argv = reader_argv(batch->hooks.reader, order.request)};
+    size_t units = batch->units.count;
+    uint64_t began_us = io->now_us(io);
+    order.command->local(batch->hooks.session, timed.argc, timed.argv, out);
+    timed.duration_us = io->now_us(io) - began_us;
+    /* One that only adds a unit, like EXEC, is timed with that unit's transaction. */
+    if (batch->units.count == units) note_duration(batch, &timed);
 }
 
 static void plan_watch_steps(const struct batch *batch, enum step_kind kind, size_t first) {
@@ -231,7 +249,7 @@ static void pass_unit(struct batch *batch) {
     write_text(batch, batch->text.len);
     batch->units.count = batch->calls.count = batch->answered = batch->text_written = 0;
     buf_clear(&batch->text);
-    batch->closed = false;
+    batch->closed = batch->writes = false;
 }
 
 static void answer_unit(struct batch *batch) {
@@ -283,9 +301,44 @@ static bool ends_watch(const struct batch_unit *unit) {
     return unit->kind == UNIT_EXEC && unit->alone;
 }
 
+/* Commands that share a transaction cannot be timed apart. The first stands for all, unless it was slow
+ * and another is the likelier cause. */
+static const struct order *timed_order(const struct batch *batch, bool slow) {
+    const struct batch_call *calls = &batch->calls.items[next_unit(batch)->first_call];
+    for (size_t i = 0; slow && i < batch->running_calls; i++) {
+        if ((calls[i].order.command->flags & COMMAND_FAST) == 0) return &calls[i].order;
+    }
+    return &calls->order;
+}
+
+static void time_transaction(const struct batch *batch) {
+    static const char *const names[] = {
+        [UNIT_WATCH] = "WATCH", [UNIT_EXEC] = "EXEC", [UNIT_COMMIT] = "COMMIT"};
+    struct server *server = batch->hooks.session->server;
+    enum unit_kind kind = next_unit(batch)->kind;
+    struct timed_command timed = {.duration_us = server->io->now_us(server->io) - batch->started_us};
+    struct slice name;
+    if (batch->running_calls == 0) {
+        name = slice_of(names[kind]);
+        timed.command = command_find(name);
+        timed.argc = 1;
+        timed.argv = &name;
+    } else {
+        const struct order *order = timed_order(batch, slowlog_wants(&server->slowlog, timed.duration_us));
+        timed.command = order->command;
+        timed.argc = order->request.argc;
+        timed.argv = reader_argv(batch->hooks.reader, order->request);
+        timed.companions = batch->running_calls - 1;
+    }
+    note_duration(batch, &timed);
+    timings_add(batch->writes || kind == UNIT_COMMIT ? &server->stats.writes : &server->stats.reads,
+                timed.duration_us, 1);
+}
+
 static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const char *why) {
     (void)txn;
     struct batch *batch = ctx;
+    time_transaction(batch);
     bool unwatch = ends_watch(next_unit(batch));
     bool refused = outcome == TXN_TOO_LARGE || outcome == TXN_NO_SPACE || outcome == TXN_DAMAGED;
     if (outcome == TXN_COMMITTED) {
@@ -320,6 +373,7 @@ static void start_transaction(struct batch *batch) {
     /* Only the batch's last unit can be one that runs alone. */
     if (units > 1 && first[units - 1].alone) units--;
     batch->running = true;
+    batch->started_us = batch->hooks.io->now_us(batch->hooks.io);
     batch->running_units = units;
     batch->running_calls = first[units - 1].first_call + first[units - 1].call_count - first->first_call;
     if (first->kind == UNIT_COMMIT) {

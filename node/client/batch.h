@@ -42,7 +42,10 @@ struct batch {
     size_t text_written; /* Bytes of it that are in the output. */
     bool closed;         /* Its last unit runs alone, and what follows depends on the outcome. */
 
+    bool writes; /* It holds a command that may write. */
+
     bool running;
+    uint64_t started_us;
     size_t running_units, running_calls, planned_calls;
     size_t max_units; /* In one transaction. It shrinks to find the unit to blame for a refusal. */
     bool failing;     /* An outcome was unknown or unavailable. Units fail until the session resets this. */

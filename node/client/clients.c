@@ -17,6 +17,7 @@ struct clients {
     struct server server;
     struct list due; /* Connections to flush at the end of this turn. */
     uint64_t inspect_at_ms, warn_at_ms;
+    uint64_t rated_ms, rated_commands;
 };
 
 static void turn_away(struct clients *clients, struct io_stream *stream) {
@@ -62,6 +63,8 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
         .io = io, .front = front, .view = *view, .view_ctx = view_ctx, .max_clients = options->max_clients};
     server->broadcast = options->broadcast;
     server->started_ms = server->now_ms = io->now_ms(io);
+    server->slowlog =
+        (struct slowlog){.threshold_us = SLOWLOG_DEFAULT_THRESHOLD_US, .max_length = SLOWLOG_DEFAULT_LENGTH};
     list_init(&server->sessions);
     list_init(&opened->due);
     gate_init(&server->gate, options->password, options->max_guests);
@@ -85,7 +88,12 @@ void clients_free(struct clients *clients) {
     if (clients == NULL) return;
     LIST_EACH(link, &clients->server.sessions) connection_free(CONTAINER_OF(link, struct session, link));
     hub_free(clients->server.hub);
+    slowlog_free(&clients->server.slowlog);
     free(clients);
+}
+
+const struct server *clients_server(const struct clients *clients) {
+    return &clients->server;
 }
 
 void clients_flush(struct clients *clients) {
@@ -95,12 +103,22 @@ void clients_flush(struct clients *clients) {
     for (struct list *link = list_pop(&due); link != NULL; link = list_pop(&due)) connection_flush(link);
 }
 
+static void rate_commands(struct clients *clients) {
+    struct server *server = &clients->server;
+    /* CONFIG RESETSTAT may have zeroed the count. */
+    uint64_t count = server->stats.commands - min_u64(clients->rated_commands, server->stats.commands);
+    server->commands_per_second = count * 1000 / max_u64(server->now_ms - clients->rated_ms, 1);
+    clients->rated_ms = server->now_ms;
+    clients->rated_commands = server->stats.commands;
+}
+
 void clients_tick(struct clients *clients) {
     struct server *server = &clients->server;
     server->now_ms = server->io->now_ms(server->io);
     registry_tick(&server->hub->registry);
     if (server->now_ms < clients->inspect_at_ms) return;
     clients->inspect_at_ms = server->now_ms + INSPECT_EVERY_MS;
+    rate_commands(clients);
     gate_expire(&server->gate, server->now_ms);
     LIST_EACH(link, &server->sessions) connection_inspect(CONTAINER_OF(link, struct session, link));
 }

@@ -1,7 +1,10 @@
 /* server.h: what all the sessions of one node share. */
 #pragma once
 
+#include "base/timings.h"
+#include "node/client/command_stats.h"
 #include "node/client/gate.h"
+#include "node/client/slowlog.h"
 #include "node/clients.h"
 
 #define REDIS_VERSION "7.0.15" /* The Redis whose behaviour we follow. Clients choose features by it. */
@@ -9,6 +12,8 @@
 
 struct server_stats {
     uint64_t connections, rejected_connections, commands, input_bytes, output_bytes;
+    struct command_stats by_command;
+    struct timings reads, writes; /* Of transactions. */
 };
 
 struct server {
@@ -32,6 +37,8 @@ struct server {
     size_t session_count;
     uint64_t last_session_id;
     struct server_stats stats;
+    uint64_t commands_per_second;
+    struct slowlog slowlog;
 
     /* What CONFIG SET was told about Redis's encodings, only to repeat it. */
     struct {

@@ -173,6 +173,7 @@ static void take_request(struct session *session, struct request request) {
         return;
     }
     session->server->stats.commands++;
+    command_stat_of(&session->server->stats.by_command, command)->calls++;
     struct order order = {command, request};
     if (session->multi.open && (command->flags & COMMAND_UNQUEUED) == 0) {
         queue_order(session, order, out);

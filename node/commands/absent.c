@@ -17,7 +17,7 @@ const struct absent_group absent_groups[] = {
     {"Redis's persistence and replication",
      "bgrewriteaof bgsave failover lastsave psync replconf replicaof save slaveof sync"},
     {"Administration", "acl command|getkeysandflags config|rewrite debug latency lolwut memory module "
-                       "monitor shutdown slowlog"},
+                       "monitor shutdown"},
     {NULL, NULL},
 };
 

@@ -132,5 +132,6 @@ extern const struct command_family client_commands;
 extern const struct command_family introspection_commands; /* COMMAND */
 extern const struct command_family info_commands;          /* INFO, TIME */
 extern const struct command_family config_commands;
+extern const struct command_family slowlog_commands;
 extern const struct command_family standalone_commands; /* ROLE, WAIT, CLUSTER, FUNCTION, ... */
 extern const struct command_family redoubt_commands;

@@ -1,7 +1,8 @@
 /* config.c: CONFIG, for the clients and test suites that ask about Redis's settings.
  *
  * A *fact* says how Redoubt behaves, in Redis's terms, and can be set only to what it is. A *hint* tunes an
- * encoding that Redoubt does not have: no reply depends on it, so it takes any number. */
+ * encoding that Redoubt does not have: no reply depends on it, so it takes any number. The slow log's two
+ * settings work as in Redis. */
 #include "node/client/session.h"
 #include "node/commands/help.h"
 #include "node/commands/name_pattern.h"
@@ -19,6 +20,8 @@ enum setting_kind {
     FACT_PORT,
     FACT_MAX_CLIENTS,
     HINT,
+    SLOWLOG_THRESHOLD,
+    SLOWLOG_LENGTH,
 };
 
 struct setting {
@@ -41,6 +44,8 @@ static const struct setting settings[] = {
     {"port", .kind = FACT_PORT},
     {"proto-max-bulk-len", FACT_NUMBER, .number = LIMIT_VALUE_BYTES},
     {"save", FACT_TEXT, .text = ""},
+    {"slowlog-log-slower-than", .kind = SLOWLOG_THRESHOLD},
+    {"slowlog-max-len", .kind = SLOWLOG_LENGTH},
     {"timeout", FACT_NUMBER, .number = 0},
 
     {"hash-max-listpack-entries", HINT, 0, .number = 512},
@@ -73,6 +78,8 @@ static const char *value_of(const struct server *server, const struct setting *s
     int64_t number = setting->number;
     if (setting->kind == FACT_PORT) number = server->port;
     if (setting->kind == FACT_MAX_CLIENTS) number = server->max_clients;
+    if (setting->kind == SLOWLOG_THRESHOLD) number = server->slowlog.threshold_us;
+    if (setting->kind == SLOWLOG_LENGTH) number = (int64_t)server->slowlog.max_length;
     if (setting->kind == HINT && server->hints[setting->slot].set)
         number = server->hints[setting->slot].value;
     (void)snprintf(digits, VALUE_BYTES, "%" PRId64, number);
@@ -95,6 +102,15 @@ static void run_get(struct session *session, size_t argc, const struct slice *ar
     }
 }
 
+static bool in_range(const struct setting *setting, struct slice value, int64_t min, int64_t max,
+                     struct buf *out) {
+    int64_t number;
+    if (arg_int64(value, &number) && number >= min && number <= max) return true;
+    reply_errorf(out, "ERR CONFIG SET failed: '%s' takes an integer from %" PRId64 " to %" PRId64,
+                 setting->name, min, max);
+    return false;
+}
+
 static bool may_set(const struct server *server, struct slice name, struct slice value, struct buf *out) {
     const struct setting *setting = find_setting(name);
     if (setting == NULL) {
@@ -102,6 +118,8 @@ static bool may_set(const struct server *server, struct slice name, struct slice
                      ARG_QUOTED(name));
         return false;
     }
+    if (setting->kind == SLOWLOG_THRESHOLD) return in_range(setting, value, -1, INT64_MAX, out);
+    if (setting->kind == SLOWLOG_LENGTH) return in_range(setting, value, 0, SLOWLOG_LENGTH_MAX, out);
     char digits[VALUE_BYTES];
     const char *present = value_of(server, setting, digits);
     int64_t number;
@@ -115,6 +133,18 @@ static bool may_set(const struct server *server, struct slice name, struct slice
     return false;
 }
 
+static void apply_setting(struct server *server, const struct setting *setting, int64_t number) {
+    if (setting->kind == HINT) {
+        server->hints[setting->slot].set = true;
+        server->hints[setting->slot].value = number;
+    } else if (setting->kind == SLOWLOG_THRESHOLD) {
+        server->slowlog.threshold_us = number;
+    } else if (setting->kind == SLOWLOG_LENGTH) {
+        server->slowlog.max_length = (size_t)number;
+        slowlog_trim(&server->slowlog, server->slowlog.max_length);
+    }
+}
+
 static void run_set(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
     struct server *server = session->server;
     if (argc % 2 != 0) {
@@ -126,8 +156,8 @@ static void run_set(struct session *session, size_t argc, const struct slice *ar
     }
     for (size_t i = 2; i < argc; i += 2) {
         const struct setting *setting = find_setting(argv[i]);
-        if (setting == NULL || setting->kind != HINT) continue;
-        server->hints[setting->slot].set = arg_int64(argv[i + 1], &server->hints[setting->slot].value);
+        int64_t number;
+        if (setting != NULL && arg_int64(argv[i + 1], &number)) apply_setting(server, setting, number);
     }
     reply_ok(out);
 }
@@ -156,17 +186,17 @@ static const struct command subcommand_rows[] = {
      .flags = COMMAND_ADMIN,
      .group = GROUP_SERVER,
      .local = run_resetstat,
-     .summary = "Zeroes the counters of INFO's section `stats`."},
+     .summary = "Zeroes the counters of INFO's sections `stats` and `commandstats`."},
     {.name = "config|set",
      .arity = -4,
      .flags = COMMAND_ADMIN | COMMAND_LISTS,
      .group = GROUP_SERVER,
      .local = run_set,
      .arguments = "name value [name value ...]",
-     .summary = "Accepts the settings that would change no behaviour.",
-     .differences =
-         "An encoding setting, such as `set-max-intset-entries`, is remembered by this node and has "
-         "no effect. Any other can be set only to the value that it has."},
+     .summary = "Sets the slow log's settings, and accepts those that would change no behaviour.",
+     .differences = "`slowlog-max-len` is 10000 at most. An encoding setting, such as "
+                    "`set-max-intset-entries`, is remembered by this node and has "
+                    "no effect. Any other can be set only to the value that it has."},
 };
 static const struct command_family subcommands = COMMAND_FAMILY(subcommand_rows);
 

@@ -17,14 +17,29 @@ static void add_text(struct buf *text, const char *name, const char *value) {
     buf_printf(text, "%s:%s\r\n", name, value);
 }
 
+/* Twice, as Redis does: for programs, and for people. */
+static void add_bytes(struct buf *text, const char *name, uint64_t bytes) {
+    add_number(text, name, bytes);
+    double scaled = (double)bytes;
+    const char *unit = "BKMGTPE";
+    for (; scaled >= 1024; unit++) scaled /= 1024;
+    buf_printf(text, "%s_human:%.*f%c\r\n", name, *unit == 'B' ? 0 : 2, scaled, *unit);
+}
+
+static void add_seconds(struct buf *text, const char *name, uint64_t microseconds) {
+    buf_printf(text, "%s:%.6f\r\n", name, (double)microseconds / 1e6);
+}
+
 static void write_server(const struct server *server, struct buf *text) {
     uint64_t uptime_seconds = (server->now_ms - server->started_ms) / 1000;
     add_text(text, "redis_version", REDIS_VERSION);
     add_text(text, "redoubt_version", REDOUBT_VERSION);
     add_text(text, "redis_mode", "standalone");
     add_number(text, "arch_bits", 8 * sizeof(void *));
+    add_number(text, "process_id", server->io->usage(server->io).process_id);
     add_text(text, "run_id", server->run_id);
     add_number(text, "tcp_port", server->port);
+    add_number(text, "server_time_usec", (uint64_t)server->io->wall_ms(server->io) * 1000);
     add_number(text, "uptime_in_seconds", uptime_seconds);
     add_number(text, "uptime_in_days", uptime_seconds / DAY_SECONDS);
 }
@@ -37,22 +52,28 @@ static void write_clients(const struct server *server, struct buf *text) {
 }
 
 static void write_memory(const struct server *server, struct buf *text) {
-    (void)server;
+    struct io_usage usage = server->io->usage(server->io);
+    add_bytes(text, "used_memory", usage.private_bytes);
+    add_bytes(text, "used_memory_rss", usage.resident_bytes);
+    add_bytes(text, "used_memory_peak", usage.peak_resident_bytes);
     add_number(text, "maxmemory", 0);
     add_text(text, "maxmemory_policy", "noeviction");
 }
 
 static void write_persistence(const struct server *server, struct buf *text) {
-    (void)server;
     add_number(text, "loading", 0); /* A request waits for its segment instead. */
+    add_number(text, "aof_enabled", 1);
+    server->view.info(server->view_ctx, INFO_PERSISTENCE, text);
 }
 
 static void write_stats(const struct server *server, struct buf *text) {
     add_number(text, "total_connections_received", server->stats.connections);
     add_number(text, "total_commands_processed", server->stats.commands);
+    add_number(text, "instantaneous_ops_per_sec", server->commands_per_second);
     add_number(text, "total_net_input_bytes", server->stats.input_bytes);
     add_number(text, "total_net_output_bytes", server->stats.output_bytes);
     add_number(text, "rejected_connections", server->stats.rejected_connections);
+    add_number(text, "evicted_keys", 0); /* No key is ever dropped. */
     add_number(text, "pubsub_channels", server->hub->registry.names[SUBJECT_CHANNEL].count);
     add_number(text, "pubsub_patterns", server->hub->registry.names[SUBJECT_PATTERN].count);
     add_number(text, "pubsubshard_channels", server->hub->registry.names[SUBJECT_SHARD].count);
@@ -67,6 +88,22 @@ static void write_replication(const struct server *server, struct buf *text) {
     add_number(text, "connected_slaves", 0);
 }
 
+static void write_cpu(const struct server *server, struct buf *text) {
+    struct io_usage usage = server->io->usage(server->io);
+    add_seconds(text, "used_cpu_sys", usage.system_cpu_us);
+    add_seconds(text, "used_cpu_user", usage.user_cpu_us);
+}
+
+static void write_commandstats(const struct server *server, struct buf *text) {
+    struct command_stats sorted;
+    size_t count = command_stats_sort(&server->stats.by_command, &sorted);
+    for (const struct command_stat *stat = sorted.slots; stat < sorted.slots + count; stat++) {
+        buf_printf(text, "cmdstat_%s:calls=%" PRIu64 ",usec=%" PRIu64 ",usec_per_call=%.2f\r\n",
+                   stat->command->name, stat->calls, stat->duration_us,
+                   (double)stat->duration_us / (double)stat->calls);
+    }
+}
+
 static void write_cluster(const struct server *server, struct buf *text) {
     (void)server;
     add_number(text, "cluster_enabled", 0);
@@ -74,7 +111,7 @@ static void write_cluster(const struct server *server, struct buf *text) {
 
 static void write_redoubt(const struct server *server, struct buf *text) {
     add_text(text, "node_name", server->node_name);
-    server->view.info(server->view_ctx, text);
+    server->view.info(server->view_ctx, INFO_REDOUBT, text);
 }
 
 static void write_keyspace(const struct server *server, struct buf *text) {
@@ -92,21 +129,28 @@ static const struct section {
     const char *name, *title;
     void (*write)(const struct server *server, struct buf *text);
 } sections[] = {
-    {"server", "Server", write_server},       {"clients", "Clients", write_clients},
-    {"memory", "Memory", write_memory},       {"persistence", "Persistence", write_persistence},
-    {"stats", "Stats", write_stats},          {"replication", "Replication", write_replication},
-    {"cluster", "Cluster", write_cluster},    {"redoubt", "Redoubt", write_redoubt},
+    {"server", "Server", write_server},
+    {"clients", "Clients", write_clients},
+    {"memory", "Memory", write_memory},
+    {"persistence", "Persistence", write_persistence},
+    {"stats", "Stats", write_stats},
+    {"replication", "Replication", write_replication},
+    {"cpu", "CPU", write_cpu},
+    {"commandstats", "Commandstats", write_commandstats},
+    {"cluster", "Cluster", write_cluster},
+    {"redoubt", "Redoubt", write_redoubt},
     {"keyspace", "Keyspace", write_keyspace},
 };
 
 static bool is_wanted(const struct section *section, size_t argc, const struct slice *argv) {
+    bool by_default = section->write != write_commandstats;
     for (size_t i = 1; i < argc; i++) {
-        if (arg_is(argv[i], section->name) || arg_is(argv[i], "default") || arg_is(argv[i], "all") ||
-            arg_is(argv[i], "everything")) {
+        if (arg_is(argv[i], section->name) || (by_default && arg_is(argv[i], "default")) ||
+            arg_is(argv[i], "all") || arg_is(argv[i], "everything")) {
             return true;
         }
     }
-    return argc == 1;
+    return by_default && argc == 1;
 }
 
 static void run_info(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {

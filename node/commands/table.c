@@ -45,6 +45,7 @@ static const struct command_family *const families[] = {
     &introspection_commands,
     &info_commands,
     &config_commands,
+    &slowlog_commands,
     &standalone_commands,
     &redoubt_commands,
     // clang-format on

@@ -104,8 +104,9 @@ static void view_key_counts(void *ctx, uint64_t keys[LIMIT_DATABASES], uint64_t 
     expiring[9] = 2;
 }
 
-static void view_info(void *ctx, struct buf *out) {
+static void view_info(void *ctx, enum info_section section, struct buf *out) {
     (void)ctx;
+    if (section != INFO_REDOUBT) return;
     buf_printf(out, "segments:2\r\n");
 }
 
@@ -120,8 +121,8 @@ struct rig *rig_new(void) {
 struct rig *rig_with_password(const char *password) {
     struct rig *rig = NEW(struct rig);
     rig->io = (struct io){.now_ms = now_ms,
-.now_us = now_us,
-.usage = no_usage,
+                          .now_us = now_us,
+                          .usage = no_usage,
                           .wall_ms = wall_ms,
                           .random = fill_random,
                           .log = keep_log,
