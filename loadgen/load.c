@@ -81,7 +81,10 @@ static bool await_clerk(struct load *load, const char *task, uint64_t now_ns) {
 
 static void preload(struct load *load, uint64_t now_ns) {
     if (await_clerk(load, "preload the keys", now_ns)) {
-        begin_measuring(load, now_ns);
+        if (load->plan->seconds == 0)
+            end(load);
+        else
+            begin_measuring(load, now_ns);
     } else if (now_ns >= load->next_line_ns) {
         load->next_line_ns = now_ns + NS_PER_SECOND;
         fprintf(load->progress, "preloaded %u of %u keys\n", load->clerk.loaded, load->plan->keys);
@@ -120,7 +123,8 @@ static void measure(struct load *load, uint64_t now_ns) {
     if (now_ns < load->next_line_ns) return;
     while (load->next_line_ns <= now_ns) load->next_line_ns += NS_PER_SECOND;
     print_sample(load, stats_sample(&load->pool.stats, now_ns, load->pool.connected));
-    if (load->plan->workload->data == DATA_ACCOUNTS) clerk_assign(&load->clerk, CLERK_AUDIT, now_ns);
+    if (load->plan->checks && load->plan->workload->data == DATA_ACCOUNTS)
+        clerk_assign(&load->clerk, CLERK_AUDIT, now_ns);
 }
 
 static void close_stats(struct load *load) {
@@ -223,7 +227,7 @@ int load_verdict(const struct load *load, struct err *err) {
                        "keys: runs at the same time each need their own --prefix.",
                        load->pool.tally.fault.data);
     if (load->err.code != ERR_NONE) return err_set(err, load->err.code, "%s", load->err.text);
-    if (stats->all.count > 0) return 0;
+    if (stats->all.count > 0 || load->plan->seconds == 0) return 0;
     return err_set(err, ERR_IO, "no operation succeeded: %s",
                    stats->kind_count > 0 ? stats->kinds[0].first.message : "none was sent");
 }

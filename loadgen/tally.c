@@ -8,7 +8,7 @@
 void tally_init(struct tally *tally, const struct request_parts *parts) {
     const struct plan *plan = parts->plan;
     *tally = (struct tally){.parts = parts};
-    if (plan->workload->data == DATA_RECORDS) return;
+    if (!plan->checks) return;
     int64_t opening = plan->workload->data == DATA_ACCOUNTS ? BANK_OPENING_BALANCE : 0;
     tally->keys = mem_alloc(plan->keys * sizeof *tally->keys);
     for (uint32_t key = 0; key < plan->keys; key++)

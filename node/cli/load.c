@@ -27,6 +27,8 @@ enum {
     VALUE_SIZE,
     PREFIX,
     NO_PRELOAD,
+    PRELOAD_ONLY,
+    NO_CHECK,
     WAIT,
     TIMEOUT,
     SEED,
@@ -54,6 +56,8 @@ static const struct option_row options[] = {
                     .max = LIMIT_VALUE_BYTES},
     [PREFIX] = {"prefix", OPTION_TEXT, "TEXT", "begins the name of every key", "load:"},
     [NO_PRELOAD] = {"no-preload", OPTION_FLAG, .help = "use the keys that an earlier run left"},
+    [PRELOAD_ONLY] = {"preload-only", OPTION_FLAG, .help = "write every key, and measure nothing"},
+    [NO_CHECK] = {"no-check", OPTION_FLAG, .help = "do not audit the numbers of bank and hot"},
     [WAIT] = {"wait", OPTION_NUMBER, "REPLICAS", "send WAIT for this many after each write or pipeline",
               .max = LIMIT_MEMBERS},
     [TIMEOUT] = {"timeout", OPTION_NUMBER, "SECONDS", "leave a node that is silent for this long", "5",
@@ -114,9 +118,11 @@ static int read_nodes(const struct option_value *values, struct order *order, st
 static int read_keys(const struct option_value *values, struct plan *plan, struct err *err) {
     const struct workload *workload = plan->workload;
     plan->keys = values[KEYS].given && workload->data != DATA_COUNTER ? values[KEYS].number : workload->keys;
-    if (workload->data == DATA_ACCOUNTS && (plan->keys < 2 || plan->keys > BANK_MAX_ACCOUNTS))
-        return err_set(err, ERR_INVALID, "%s must be from 2 to %d for a bank", values[KEYS].source,
-                       BANK_MAX_ACCOUNTS);
+    plan->checks = workload->data != DATA_RECORDS && !values[NO_CHECK].given;
+    uint32_t most_accounts = plan->checks ? BANK_MAX_ACCOUNTS : PLAN_MAX_KEYS;
+    if (workload->data == DATA_ACCOUNTS && (plan->keys < 2 || plan->keys > most_accounts))
+        return err_set(err, ERR_INVALID, "%s must be from 2 to %u for a bank", values[KEYS].source,
+                       most_accounts);
 
     const char *distribution = values[DISTRIBUTION].text;
     plan->zipfian = distribution == NULL ? workload->zipfian : strcmp(distribution, "zipfian") == 0;
@@ -131,10 +137,12 @@ static int read_keys(const struct option_value *values, struct plan *plan, struc
         return err_set(err, ERR_INVALID, "%s must be at most %d characters of printable ASCII",
                        values[PREFIX].source, PLAN_PREFIX_BYTES);
 
-    if (values[NO_PRELOAD].given && workload->data != DATA_RECORDS)
+    if (values[NO_PRELOAD].given && plan->checks)
         return err_set(err, ERR_INVALID, "leave out %s: the check of %s starts from what it preloads",
                        values[NO_PRELOAD].source, workload->name);
-    plan->preload = workload->preload && !values[NO_PRELOAD].given;
+    if (values[NO_PRELOAD].given && values[PRELOAD_ONLY].given)
+        return err_set(err, ERR_INVALID, "give either --no-preload or --preload-only");
+    plan->preload = (workload->preload && !values[NO_PRELOAD].given) || values[PRELOAD_ONLY].given;
     return 0;
 }
 
@@ -148,7 +156,7 @@ static int read_order(const struct option_value *values, struct order *order, st
     *plan = (struct plan){
         .workload = workload,
         .nodes = order->nodes,
-        .seconds = values[SECONDS].number,
+        .seconds = values[PRELOAD_ONLY].given ? 0 : values[SECONDS].number,
         .clients = values[CLIENTS].number,
         .pipeline = values[PIPELINE].number,
         .value_bytes = sized ? values[VALUE_SIZE].number : workload->value_bytes,

@@ -1,0 +1,1 @@
+"""The benchmark that loadgen/compare runs. docs/performance.md describes its method."""
