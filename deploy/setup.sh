@@ -38,10 +38,15 @@ install_packages() {
     local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
     "${apt[@]}" update || echo "Some package lists could not be updated. Trying with those at hand." >&2
     "${apt[@]}" install --no-install-recommends "${missing[@]}" >/dev/null || return
-    # Debian starts a redis-server that it installs, on the port that Redoubt uses too. The tests start their own.
-    if [[ " ${missing[*]} " == *" redis-server "* && -d /run/systemd/system ]]; then
-        "${as_root[@]}" systemctl disable --now redis-server
-    fi
+    # Debian starts the servers that it installs, Redis on the port that Redoubt uses too. The tests and the
+    # benchmark start their own.
+    [[ -d /run/systemd/system ]] || return 0
+    for package in "${missing[@]}"; do
+        case $package in
+        redis-server | postgresql) "${as_root[@]}" systemctl disable --now "$package" ;;
+        etcd-server) "${as_root[@]}" systemctl disable --now etcd ;;
+        esac
+    done
 }
 
 # compile DIRECTORY SANITIZE TARGET...: a directory that exists keeps its generator.

@@ -96,7 +96,7 @@ RECOVERY_AND_MEMORY = [
     _versus(1, "resident memory after writes", "memory-large", None, "resident_mb"),
     _versus(3, "resident memory of all, after writes", "memory-large", 0.35, "resident_mb"),
     _versus(1, "p99.9 of SET 50x1 during checkpoints", "checkpoint-50x1", 1.0, "p99.9_ms"),
-    _versus(1, "the same at a fixed 10,000 a second", "checkpoint-paced", 1.0, "p99.9_ms"),
+    _versus(1, "p99.9 of 10,000 SET/s during checkpoints", "checkpoint-paced", 1.0, "p99.9_ms"),
     _failover("any one", "worst_ms", 1.0),
     _failover("a follower", "follower_ms"),
 ]

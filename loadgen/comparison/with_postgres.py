@@ -11,6 +11,8 @@ from comparison.process import HOST, Process, free_port
 from comparison.system import Data, Load, Outcome, System
 from comparison.tools import Failure, Word, install, run
 
+_CONNECTING_SECONDS = 2  # pgbench counts connecting towards its time limit, though not towards its rate.
+
 # One prepared statement, so one round trip, as a pipelined MULTI is.
 _TRANSFER = r"""\set payer random(1, :accounts)
 \set payee 1 + (:payer + random(0, :accounts - 2)) % :accounts
@@ -74,7 +76,7 @@ class Postgres(System):
 
     def drive(self, load: Load, seconds: int, through: int | None = None) -> Outcome:
         report = run([_program("pgbench"), "--no-vacuum", "--protocol", "prepared", "--client", load.clients,
-                      "--time", seconds, "--define", f"accounts={self.data.keys}",
+                      "--time", seconds + _CONNECTING_SECONDS, "--define", f"accounts={self.data.keys}",
                       "--file", self.directory / "transfer.sql"], self._env)
         rate = re.search(r"^tps = ([\d.]+)", report, re.MULTILINE)
         if rate is None:
