@@ -13,7 +13,7 @@ struct plan {
     size_t node_count;
     struct slice password; /* Empty for none. */
     const char *prefix;    /* Begins every key. */
-    uint32_t seconds; /* 0 to preload only. */
+    uint32_t seconds;      /* 0 to preload only. */
     uint32_t clients;
     uint32_t pipeline; /* The most operations that a client sends at once. */
     uint32_t keys, value_bytes;
