@@ -38,11 +38,35 @@ struct peers_events {
 int peers_open(struct io *io, const struct peers_options *options, const struct peers_events *events,
                void *ctx, struct peers **peers, struct err *err);
 void peers_free(struct peers *peers);
-/* Keeps a link to this node from now on. Only added names are accepted. */
+/* Keeps a link to this node from now on. Without a door, only added names are accepted. */
 void peers_add(struct peers *peers, const char *name, const char *address);
+/* Ends the link, and dials no more. Not from inside a callback. */
+void peers_remove(struct peers *peers, const char *name);
 /* Tells the peers too. From then on nothing is delivered from a node of another store. */
 void peers_set_store(struct peers *peers, uint64_t store);
 
+/* For a cluster whose members change. With a door, a caller that has a store which may be ours is accepted
+ * under any name, for as long as its link lasts: it may have joined while this node was away. */
+struct peers_door {
+    bool (*is_removed)(void *ctx, member_id member);
+    /* A peer has refused this node, as one that was removed. */
+    void (*on_dismissed)(void *ctx);
+    /* From anybody who has the secret. The answer may have up to PEERS_ENQUIRY_BYTES. */
+    void (*on_enquiry)(void *ctx, struct slice question, struct buf *answer);
+    /* `failure` is NULL if there is an answer, and has ERR_IO if another try may bring one. */
+    void (*on_answer)(void *ctx, struct slice answer, const struct err *failure);
+};
+
+#define PEERS_ENQUIRY_BYTES 60000
+
+/* `door` is borrowed. */
+void peers_keep_door(struct peers *peers, const struct peers_door *door, void *ctx);
+/* Puts one question to whichever node listens there, on a connection of its own. It ends in on_answer(), and
+ * no other may begin until that has returned. */
+void peers_enquire(struct peers *peers, const char *address, struct slice question);
+
+/* Writes the members to which there is a route, `max` at most, and returns how many. */
+size_t peers_routed(const struct peers *peers, member_id *members, size_t max);
 /* The member that answers to this name now, or 0 if there is no route to it. */
 member_id peers_member_named(const struct peers *peers, const char *name);
 /* Whether there is a route on which the member was heard, and heard us, within the last half second. */

@@ -15,6 +15,7 @@
 #define PATIENT_DIAL_EVERY 4 /* Such a dial gets HANDSHAKE_MS, for the sake of a slow name server. */
 #define HANDSHAKE_MS 4000
 #define STRANGERS_MAX ((size_t)2 * LIMIT_MEMBERS)
+#define PEERS_MAX ((size_t)2 * LIMIT_MEMBERS)
 #define TWIN_NOTICE_MS 1000 /* A node that restarts quickly looks like its own twin for a moment. */
 
 static struct peers *peers_of(const struct link *link) {
@@ -48,6 +49,12 @@ void linking_drop(struct peer *peer) {
     peer->twin_since_ms = 0;
     release(&peer->link);
     routing_end_all_via(peer);
+}
+
+void linking_part(struct peer *peer) {
+    release(&peer->dial);
+    linking_drop(peer);
+    packets_restart(peer, NULL, 0);
 }
 
 /* Without `why`, nothing is wrong that an operator should hear of. */
@@ -95,15 +102,18 @@ static void establish(struct peer *peer, struct link *link, const struct introdu
 
 static enum refusal judge_id(const struct peers *peers, struct node_id id) {
     if (peers_is_foreign(peers, id.store)) return REFUSAL_OTHER_STORE;
+    if (peers->door != NULL && peers->door->is_removed(peers->door_ctx, id.member)) return REFUSAL_REMOVED;
     return id.member == peers->id.member ? REFUSAL_SAME_MEMBER : REFUSAL_NONE;
 }
 
 static enum refusal judge_caller(const struct peers *peers, const struct peer *peer,
                                  const struct introduction *caller) {
     if (strcmp(caller->to, peers->name) != 0) return REFUSAL_WRONG_NODE;
-    if (peer == NULL) return REFUSAL_UNKNOWN_NAME;
+    bool may_be_new = peers->door != NULL && caller->id.store != 0 &&
+                      strcmp(caller->from, peers->name) != 0 && peers->all.count < PEERS_MAX;
+    if (peer == NULL && !may_be_new) return REFUSAL_UNKNOWN_NAME;
     enum refusal refusal = judge_id(peers, caller->id);
-    if (refusal != REFUSAL_NONE) return refusal;
+    if (refusal != REFUSAL_NONE || peer == NULL) return refusal;
     bool same_run = caller->id.run == peer->id.run;
     if (!same_run && peer_link_works(peer, peers_now(peers))) return REFUSAL_NAME_IN_USE;
     bool overtaken = same_run && peer->link != NULL && caller->serial < peer->link->serial;
@@ -126,6 +136,7 @@ static void refuse(struct link *link, struct peer *peer, const char *name, enum 
     pack_uint(out, refusal);
     link_end_frame(link);
     link_linger(link);
+    if (refusal == REFUSAL_REMOVED) return;
     if (refusal == REFUSAL_CROSSED) {
         REACHED(peers->io, "two peers dial each other at once");
         return;
@@ -138,12 +149,21 @@ static void refuse(struct link *link, struct peer *peer, const char *name, enum 
 static bool take_call(struct link *link, struct unpacker *in) {
     struct peers *peers = peers_of(link);
     struct introduction caller;
-    if (unpack_uint(in) != BODY_INTRODUCTION || !peer_get_introduction(in, &caller)) return false;
+    uint64_t kind = unpack_uint(in);
+    if (kind == BODY_ENQUIRY && peers->door != NULL) {
+        enquiry_answer(peers, link, in->rest);
+        return true;
+    }
+    if (kind != BODY_INTRODUCTION || !peer_get_introduction(in, &caller)) return false;
     struct peer *peer = peers_find(peers, slice_of(caller.from));
     enum refusal refusal = judge_caller(peers, peer, &caller);
     if (refusal != REFUSAL_NONE) {
         refuse(link, peer, caller.from, refusal);
     } else {
+        if (peer == NULL) {
+            REACHED(peers->io, "a node accepts a member that it has not heard of");
+            peer = peer_new(peers, caller.from, peers->io->stream_address(peers->io, link->stream, false));
+        }
         introduce(link, peer);
         establish(peer, link, &caller);
     }
@@ -153,7 +173,9 @@ static bool take_call(struct link *link, struct unpacker *in) {
 static void take_refusal(struct peer *peer, enum refusal refusal, bool ours) {
     struct err why;
     notice_explain(refusal, ours, &why);
-    fail_dial(peer, refusal == REFUSAL_CROSSED ? NULL : &why);
+    bool dismissed = refusal == REFUSAL_REMOVED && !ours && peer->peers->door != NULL;
+    fail_dial(peer, refusal == REFUSAL_CROSSED || dismissed ? NULL : &why);
+    if (dismissed) peer->peers->door->on_dismissed(peer->peers->door_ctx);
 }
 
 static bool take_verdict(struct link *link, struct unpacker *in) {
@@ -267,5 +289,5 @@ void linking_tick(struct peer *peer, uint64_t now_ms) {
         fail(peer->link, &(struct err){ERR_IO, "it has gone silent"});
     if (peer->dial != NULL && peer->standby_ticks > 0) stand_by(peer, now_ms);
     bool wanted = peer->link == NULL || now_ms >= peer->link->proof_ms + REDIAL_SILENT_MS;
-    if (wanted && peer->dial == NULL && now_ms >= peer->next_dial_ms) dial(peer, now_ms);
+    if (wanted && peer->listed && peer->dial == NULL && now_ms >= peer->next_dial_ms) dial(peer, now_ms);
 }

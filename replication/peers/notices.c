@@ -18,7 +18,7 @@ static const struct {
                             "the node at that address has another name",
                             "Give every node the same --cluster list, and each its own --name from it"},
     [REFUSAL_UNKNOWN_NAME] = {"its name is not one of this cluster's", "it does not know this node's name",
-                              "Give every node the same --cluster list"},
+                              "Give every node the same --cluster list, or add a new node with --join"},
     [REFUSAL_OTHER_STORE] = {"it belongs to another store", "it belongs to another store",
                              "Check the --dir and the --cluster list of both nodes"},
     [REFUSAL_SAME_MEMBER] = {"it has this node's member id", "it has this node's member id",
@@ -26,6 +26,9 @@ static const struct {
     [REFUSAL_NAME_IN_USE] = {"another running node has that name",
                              "it is linked to another running node with this node's name",
                              "Stop one of the two, or give it its own --name"},
+    [REFUSAL_REMOVED] = {"the node at that address was removed from the cluster",
+                         "this node was removed from the cluster",
+                         "Stop it, and empty its directory before it joins again"},
 };
 
 void notice_explain(enum refusal refusal, bool ours, struct err *why) {

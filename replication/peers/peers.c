@@ -30,17 +30,29 @@ int peers_open(struct io *io, const struct peers_options *options, const struct 
     return 0;
 }
 
+struct peer *peer_new(struct peers *peers, const char *name, const char *address) {
+    struct peer *peer = NEW(struct peer);
+    *peer = (struct peer){.peers = peers,
+                          .name = mem_strdup(name),
+                          .address = mem_strdup(address),
+                          .unlinked_ms = peers_now(peers)};
+    *VEC_PUSH(&peers->all) = peer;
+    return peer;
+}
+
+static void peer_free(struct peer *peer) {
+    packets_restart(peer, NULL, 0);
+    packets_forget_inflow(peer);
+    free(peer->name);
+    free(peer->address);
+    free(peer);
+}
+
 void peers_free(struct peers *peers) {
     if (peers == NULL) return;
+    enquiry_free(peers);
     LIST_EACH(entry, &peers->links) link_free(CONTAINER_OF(entry, struct link, entry));
-    for (size_t i = 0; i < peers->all.count; i++) {
-        struct peer *peer = peers->all.items[i];
-        packets_restart(peer, NULL, 0);
-        packets_forget_inflow(peer);
-        free(peer->name);
-        free(peer->address);
-        free(peer);
-    }
+    for (size_t i = 0; i < peers->all.count; i++) peer_free(peers->all.items[i]);
     free(peers->all.items);
     free(peers->name);
     sodium_memzero(peers->secret, sizeof peers->secret);
@@ -50,13 +62,22 @@ void peers_free(struct peers *peers) {
 void peers_add(struct peers *peers, const char *name, const char *address) {
     if (strcmp(name, peers->name) == 0) return;
     struct peer *peer = peers_find(peers, slice_of(name));
-    if (peer == NULL) {
-        peer = NEW(struct peer);
-        *peer = (struct peer){.peers = peers, .name = mem_strdup(name), .unlinked_ms = peers_now(peers)};
-        *VEC_PUSH(&peers->all) = peer;
-    }
+    if (peer == NULL) peer = peer_new(peers, name, address);
+    peer->listed = true;
     free(peer->address);
     peer->address = mem_strdup(address);
+}
+
+void peers_remove(struct peers *peers, const char *name) {
+    struct peer *peer = peers_find(peers, slice_of(name));
+    if (peer == NULL) return;
+    peer->listed = false;
+    linking_part(peer);
+}
+
+void peers_keep_door(struct peers *peers, const struct peers_door *door, void *ctx) {
+    peers->door = door;
+    peers->door_ctx = ctx;
 }
 
 void peers_set_store(struct peers *peers, uint64_t store) {
@@ -75,6 +96,14 @@ static struct route *route_to(const struct peers *peers, member_id member) {
         if (peer->id.member == member && has_route(peer)) return &peer->route;
     }
     return NULL;
+}
+
+size_t peers_routed(const struct peers *peers, member_id *members, size_t max) {
+    size_t count = 0;
+    for (size_t i = 0; i < peers->all.count && count < max; i++) {
+        if (has_route(peers->all.items[i])) members[count++] = peers->all.items[i]->id.member;
+    }
+    return count;
 }
 
 member_id peers_member_named(const struct peers *peers, const char *name) {
@@ -101,6 +130,7 @@ size_t peers_backlog(const struct peers *peers, member_id to, enum peer_lane lan
 
 void peers_flush(struct peers *peers) {
     uint64_t now_ms = peers_now(peers);
+    enquiry_flush(peers, now_ms);
     for (size_t i = 0; i < peers->all.count; i++) packets_send(peers->all.items[i], now_ms);
     LIST_EACH(entry, &peers->links) {
         size_t bytes = link_flush(CONTAINER_OF(entry, struct link, entry), now_ms);
@@ -109,9 +139,24 @@ void peers_flush(struct peers *peers) {
     }
 }
 
+static void forget_unlisted(struct peers *peers) {
+    size_t kept = 0;
+    for (size_t i = 0; i < peers->all.count; i++) {
+        struct peer *peer = peers->all.items[i];
+        if (peer->listed || peer->link != NULL || peer->route.via != NULL) {
+            peers->all.items[kept++] = peer;
+        } else {
+            peer_free(peer);
+        }
+    }
+    peers->all.count = kept;
+}
+
 void peers_tick(struct peers *peers) {
     uint64_t now_ms = peers_now(peers);
+    enquiry_tick(peers, now_ms);
     linking_sweep(peers, now_ms);
+    forget_unlisted(peers);
     for (size_t i = 0; i < peers->all.count; i++) {
         linking_tick(peers->all.items[i], now_ms);
         routing_tick(peers->all.items[i], now_ms);

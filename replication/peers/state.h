@@ -38,6 +38,7 @@ struct inflow {
 struct peer {
     struct peers *peers;
     char *name, *address;
+    bool listed;       /* By peers_add(). Any other is never dialed, and is forgotten when it has no route. */
     struct node_id id; /* All zeroes until we have met. */
 
     struct link *link, *dial;
@@ -55,11 +56,20 @@ struct peer {
     struct throttle news, absences, faults;
 };
 
+struct enquiry {
+    struct link_host host;
+    struct link *link; /* NULL, or closed, between two. */
+    struct buf question;
+};
+
 struct peers {
     struct io *io;
     struct link_host host;
     struct peers_events events;
     void *ctx;
+    const struct peers_door *door; /* Or NULL. */
+    void *door_ctx;
+    struct enquiry enquiry;
     char *name;
     struct node_id id;
     uint8_t secret[PEERS_SECRET_BYTES];
@@ -93,6 +103,17 @@ static inline bool peer_link_works(const struct peer *peer, uint64_t now_ms) {
     return peer->link != NULL && now_ms < peer->link->proof_ms + LINK_SILENCE_MS;
 }
 
+/* peers.c. It is not listed. */
+struct peer *peer_new(struct peers *peers, const char *name, const char *address);
+
+/* enquiry.c: questions outside any link between peers. */
+
+/* Answers the question in a caller's first frame. */
+void enquiry_answer(struct peers *peers, struct link *link, struct slice question);
+void enquiry_flush(struct peers *peers, uint64_t now_ms);
+void enquiry_tick(struct peers *peers, uint64_t now_ms);
+void enquiry_free(struct peers *peers);
+
 /* linking.c: gives each peer its link. */
 
 extern const struct link_events linking_events;
@@ -102,6 +123,8 @@ void linking_sweep(struct peers *peers, uint64_t now_ms);
 void linking_tick(struct peer *peer, uint64_t now_ms);
 /* Closes the peer's link, if it has one, and ends the routes over it. */
 void linking_drop(struct peer *peer);
+/* The same, and gives up its dial and its route. */
+void linking_part(struct peer *peer);
 
 /* routing.c: chooses each peer's route, and relays for others. */
 

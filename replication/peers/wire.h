@@ -14,6 +14,7 @@ enum body_kind {
     BODY_PROBE,
     BODY_FORWARD,   /* A name, then a packet or probe, with its kind, to pass on to that node. */
     BODY_FORWARDED, /* The same on the second hop, with the name of the node that it came from. */
+    BODY_ENQUIRY,   /* In place of an introduction: a question, or its answer, to the end. */
     BODY_KIND_COUNT,
 };
 
@@ -25,6 +26,7 @@ enum refusal {
     REFUSAL_OTHER_STORE,
     REFUSAL_SAME_MEMBER,
     REFUSAL_NAME_IN_USE,
+    REFUSAL_REMOVED,
     REFUSAL_COUNT,
 };
 
