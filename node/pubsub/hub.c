@@ -127,6 +127,7 @@ static enum broadcast_verdict on_question(void *ctx, incarnation_id from, struct
     while (!hearing->in.failed && advance[hearing->query](hub, answer)) {
         hub->work += WORK_PER_ITEM;
         if (hub->work < WORK_PER_TURN) continue;
+        REACHED(hub->server->io, "a delivery gives way to the loop");
         hub->work = 0;
         return BROADCAST_AGAIN;
     }

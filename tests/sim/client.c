@@ -132,6 +132,11 @@ void client_watch(struct client *client, void (*on_change)(void *ctx), void *ctx
     client->ctx = ctx;
 }
 
+void client_stop_reading(struct client *client) {
+    struct io *io = client->cluster->client_io;
+    io->stream_pause(io, client->stream, true);
+}
+
 bool client_connected(const struct client *client) {
     return client->connected;
 }

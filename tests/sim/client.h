@@ -28,5 +28,7 @@ __attribute__((format(printf, 2, 3))) const char *client_ask(struct client *clie
 void client_watch(struct client *client, void (*on_change)(void *ctx), void *ctx);
 /* Takes the next reply if it is all there. Borrowed until the cluster runs again. */
 bool client_take(struct client *client, struct slice *reply);
+/* Leaves whatever the node sends from now on unread. */
+void client_stop_reading(struct client *client);
 bool client_connected(const struct client *client);
 bool client_closed(const struct client *client);

@@ -2,6 +2,7 @@
 
 #include "tests/sim/actor.h"
 #include "tests/sim/checker.h"
+#include "tests/sim/press.h"
 #include "tests/sim/teller.h"
 
 #define MOST_ACTORS 9
@@ -14,12 +15,14 @@ struct workload {
     size_t actor_count, teller_count;
     struct actor actors[MOST_ACTORS];
     struct teller tellers[MOST_TELLERS];
+    struct press *press;
 };
 
 static void on_tick(void *ctx) {
     struct workload *workload = ctx;
     for (size_t i = 0; i < workload->actor_count; i++) actor_tick(&workload->actors[i]);
     for (size_t i = 0; i < workload->teller_count; i++) teller_tick(&workload->tellers[i]);
+    press_tick(workload->press);
 }
 
 static struct habits draw_habits(struct dice *dice) {
@@ -50,6 +53,7 @@ struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool w
             (struct actor){.stage = &workload->stage, .number = i + 1, .habits = draw_habits(dice)};
         workload->actors[i].habits.stares = i >= working;
     }
+    workload->press = press_new(&workload->stage, dice, with_flushall);
     cluster->client_io->watch_loop(cluster->client_io, &(struct io_loop_events){.on_tick = on_tick},
                                    workload);
     return workload;
@@ -64,6 +68,7 @@ void workload_free(struct workload *workload) {
     struct io *io = workload->stage.cluster->client_io;
     io->watch_loop(io, &(struct io_loop_events){0}, NULL);
     leave_all(workload);
+    press_free(workload->press);
     stage_free(&workload->stage);
     free(workload);
 }
@@ -75,6 +80,7 @@ void workload_resume(struct workload *workload, bool faults) {
 
 static bool all_idle(void *ctx) {
     const struct workload *workload = ctx;
+    if (!press_idle(workload->press)) return false;
     for (size_t i = 0; i < workload->actor_count; i++) {
         if (!actor_idle(&workload->actors[i])) return false;
     }
@@ -97,6 +103,7 @@ void workload_note_clocks(struct workload *workload) {
 bool workload_check(struct workload *workload) {
     struct stage *stage = &workload->stage;
     stage->faults = false;
+    press_check(workload->press);
     stage_read_receipts(stage);
     size_t first_read = stage->history.operations.count;
     actor_read_all(&workload->actors[0]);
