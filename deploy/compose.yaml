@@ -23,6 +23,7 @@ x-options: &options
   REDOUBT_CLUSTER: n1=n1:7000,n2=n2:7000,n3=n3:7000
   REDOUBT_SECRET_FILE: /secret/cluster.secret
   REDOUBT_MAKE_SECRET: "yes"
+  REDOUBT_HTTP_PORT: ${REDOUBT_HTTP_PORT:-}
   # The ports are published on loopback only. Set a password before you change that.
   REDOUBT_NO_PASSWORD: "yes"
 

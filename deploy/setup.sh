@@ -13,6 +13,7 @@ test_packages=(
     "${build_packages[@]}"
     libcriterion-dev clang libclang-rt-dev clang-format clang-tidy shellcheck redis-server procps
     flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis nodejs node-redis
+    prometheus
 )
 
 # Installs those of the named packages that are missing, as root or through sudo.
@@ -39,11 +40,11 @@ install_packages() {
     "${apt[@]}" update || echo "Some package lists could not be updated. Trying with those at hand." >&2
     "${apt[@]}" install --no-install-recommends "${missing[@]}" >/dev/null || return
     # Debian starts the servers that it installs, Redis on the port that Redoubt uses too. The tests and the
-    # benchmark start their own.
+    # benchmark start their own, and of Prometheus want only promtool.
     [[ -d /run/systemd/system ]] || return 0
     for package in "${missing[@]}"; do
         case $package in
-        redis-server | postgresql) "${as_root[@]}" systemctl disable --now "$package" ;;
+        redis-server | postgresql | prometheus) "${as_root[@]}" systemctl disable --now "$package" ;;
         etcd-server) "${as_root[@]}" systemctl disable --now etcd ;;
         esac
     done

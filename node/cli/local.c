@@ -21,6 +21,7 @@ enum {
     DIR,
     NODES,
     PORT,
+    HTTP_PORT,
     PASSWORD_FILE
 };
 
@@ -29,6 +30,8 @@ static const struct option_row options[] = {
     [NODES] = {"nodes", OPTION_NUMBER, "N", "the size of a new cluster", "3", .min = 1, .max = LIMIT_MEMBERS},
     [PORT] = {"port", OPTION_NUMBER, "PORT", "the first node's port for clients; the others follow",
               ADDRESS_DEFAULT_PORT, .min = 1, .max = ADDRESS_MAX_PORT},
+    [HTTP_PORT] = {"http-port", OPTION_NUMBER, "PORT", "the first node's port for metrics and a status page",
+                   .min = 1, .max = ADDRESS_MAX_PORT},
     [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
                        .help = "a file with the password that clients must give"},
 };
@@ -68,6 +71,8 @@ static void print_guide(const struct local *local) {
     printf("\n  Connect to any node:  redis-cli -p %u%s\n", first->port, locked ? " --askpass" : "");
     printf("  See the cluster:      %s status --port %u%s%s\n", program_invocation_name, first->port,
            locked ? " --password-file " : "", locked ? local->password_file : "");
+    if (first->http_port != 0)
+        printf("  Watch it:             http://" ADDRESS_LOOPBACK ":%u/\n", first->http_port);
     if (last->child.pid != 0) printf("  Crash %s:             kill -9 %d\n", last->name, last->child.pid);
     printf("  Restart what is down: kill -USR1 %d\n", getpid());
     printf("  Stop, keeping data:   Ctrl-C\n\n");
@@ -183,6 +188,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
     struct local_request request = {.dir = values[DIR].text,
                                     .password_file = values[PASSWORD_FILE].text,
                                     .first_port = values[PORT].number,
+                                    .first_http_port = values[HTTP_PORT].number,
                                     .node_count = values[NODES].number,
                                     .node_count_given = values[NODES].given};
     if (request.first_port + request.node_count - 1 > ADDRESS_MAX_PORT)
@@ -202,7 +208,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
 const struct subcommand subcommand_local = {
     .name = "local",
     .summary = "Runs a cluster of child processes on this machine.",
-    .usage = "--dir DIR [--nodes N] [--port PORT] [--password-file FILE]",
+    .usage = "--dir DIR [--nodes N] [--port PORT] [--http-port PORT] [--password-file FILE]",
     .details =
         "The nodes listen on 127.0.0.1 only, and end with this process. Kill any of them to see what\n"
         "happens: SIGUSR1 to this process restarts those that are down. On the same directory it runs\n"

@@ -28,16 +28,31 @@ static int probe_port(uint32_t port) {
     return reason;
 }
 
-static int check_client_ports(uint32_t first, size_t count, struct err *err) {
+static int check_port_range(const char *option, uint32_t first, size_t count, struct err *err) {
     for (uint32_t port = first; port < first + count; port++) {
         int reason = port > ADDRESS_MAX_PORT ? ERANGE : probe_port(port);
         if (reason != 0)
-            return err_set(
-                err, ERR_IO,
-                "the nodes need ports %u to %zu, but %u cannot be had: %s. Choose others with --port", first,
-                first + count - 1, port, strerror(reason));
+            return err_set(err, ERR_IO,
+                           "the nodes need ports %u to %zu, but %u cannot be had: %s. Choose others with %s",
+                           first, first + count - 1, port, strerror(reason), option);
     }
     return 0;
+}
+
+static bool is_http_port(const struct local_request *request, size_t count, uint32_t port) {
+    return request->first_http_port != 0 && port >= request->first_http_port &&
+           port < request->first_http_port + count;
+}
+
+static int check_ports(const struct local_request *request, size_t count, struct err *err) {
+    if (check_port_range("--port", request->first_port, count, err) != 0) return -1;
+    if (request->first_http_port == 0) return 0;
+    for (uint32_t port = request->first_port; port < request->first_port + count; port++) {
+        if (is_http_port(request, count, port))
+            return err_set(err, ERR_INVALID,
+                           "port %u cannot serve both clients and HTTP. Choose another --http-port", port);
+    }
+    return check_port_range("--http-port", request->first_http_port, count, err);
 }
 
 static int choose_peer_ports(const struct local_request *request, struct buf *list, struct err *err) {
@@ -45,7 +60,7 @@ static int choose_peer_ports(const struct local_request *request, struct buf *li
     if (first + PEER_PORT_TRIES > ADDRESS_MAX_PORT) first = request->first_port - PEER_PORT_DISTANCE;
     uint32_t found = 0;
     for (uint32_t port = first; port < first + PEER_PORT_TRIES; port++) {
-        if (probe_port(port) != 0) continue;
+        if (is_http_port(request, request->node_count, port) || probe_port(port) != 0) continue;
         buf_printf(list, "%sn%u=" ADDRESS_LOOPBACK ":%u", found > 0 ? "," : "", found + 1, port);
         if (++found == request->node_count) return 0;
     }
@@ -80,7 +95,7 @@ static int find_or_choose_list(struct io *io, const struct local_request *reques
     if (read_list(io, list, err) == 0) return 0;
     if (err->code != ERR_NOT_FOUND) return -1;
     /* A first run that cannot start must not fix the cluster's size and ports. */
-    if (check_client_ports(request->first_port, request->node_count, err) != 0) return -1;
+    if (check_ports(request, request->node_count, err) != 0) return -1;
     if (choose_peer_ports(request, list, err) != 0) return -1;
     return write_list(io, buf_slice(list), err);
 }
@@ -98,8 +113,9 @@ static int name_nodes(const struct local_request *request, const char *list, str
     for (uint32_t i = 0; i < plan->count; i++) {
         memcpy(plan->nodes[i].name, listed.founders[i].name, sizeof plan->nodes[i].name);
         plan->nodes[i].port = request->first_port + i;
+        if (request->first_http_port != 0) plan->nodes[i].http_port = request->first_http_port + i;
     }
-    return check_client_ports(request->first_port, plan->count, err);
+    return check_ports(request, plan->count, err);
 }
 
 /* The paths are absolute, so that the commands work when pasted into another terminal. */
@@ -121,6 +137,7 @@ static int write_commands(const char *relative_dir, const char *list, struct loc
         child_add_word(child, "--dir=%s/%s", dir, node->name);
         child_add_word(child, "--bind=" ADDRESS_LOOPBACK);
         child_add_word(child, "--port=%u", node->port);
+        if (node->http_port != 0) child_add_word(child, "--http-port=%u", node->http_port);
         child_add_word(child, "--cluster=%s", list);
         child_add_word(child, "--secret-file=%s", secret);
     }

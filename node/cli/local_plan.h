@@ -14,14 +14,15 @@ struct local_request {
     const char *dir;
     const char *password_file; /* Or NULL. */
     uint32_t first_port;
+    uint32_t first_http_port; /* Or 0. */
     uint32_t node_count;
     bool node_count_given; /* If not, a cluster that exists keeps its size. */
 };
 
 struct local_node {
     char name[LIMIT_NAME_BYTES + 1];
-    uint32_t port;
-    struct child child; /* With its command, not yet started. */
+    uint32_t port, http_port; /* The latter may be 0. */
+    struct child child;       /* With its command, not yet started. */
 };
 
 struct local_plan {
@@ -29,7 +30,7 @@ struct local_plan {
     struct local_node nodes[LIMIT_MEMBERS];
 };
 
-/* `io` has the directory. Writes the files that are missing. Fails if a client port is taken. */
+/* `io` has the directory. Writes the files that are missing. Fails if a client or HTTP port is taken. */
 int local_plan_make(struct io *io, const struct local_request *request, struct local_plan *plan,
                     struct err *err);
 void local_plan_free(struct local_plan *plan);
