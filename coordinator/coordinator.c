@@ -5,6 +5,7 @@
 #include "coordinator/gossip.h"
 #include "coordinator/ledger/apply.h"
 #include "coordinator/ledger/snapshot.h"
+#include "coordinator/owner/waiters.h"
 #include "coordinator/patience.h"
 #include "replication/donor.h"
 #include "replication/replica.h"
@@ -50,6 +51,13 @@ static int on_channel_message(struct coordinator *coordinator, incarnation_id fr
     } else if (kind == CHANNEL_REPLY) {
         struct reply reply = reply_decode(in);
         if (!in->failed) return front_reply(coordinator->front, from, &reply, err);
+    } else if (kind == CHANNEL_WAIT) {
+        struct claim_renewal renewal = claim_renewal_decode(in, coordinator->site.ledger->segment_count);
+        if (!in->failed) waiters_renew(owner_waiters(coordinator->owner), from, &renewal);
+    } else if (kind == CHANNEL_UNWAIT) {
+        waiters_forget(owner_waiters(coordinator->owner), from, unpack_uint(in));
+    } else if (kind == CHANNEL_WAKE) {
+        front_wake(coordinator->front, unpack_uint(in));
     } else if (kind == CHANNEL_ROLLBACK) {
         owner_rollback(coordinator->owner, (struct txn_id){from, unpack_uint(in)});
     } else {

@@ -11,6 +11,9 @@ enum channel_message {
     CHANNEL_ROLLBACK, /* The transaction's number. */
     CHANNEL_UNWATCH,  /* The watcher's number. */
     CHANNEL_REPLY,
+    CHANNEL_WAIT,   /* A claim_renewal (claim.h). */
+    CHANNEL_UNWAIT, /* The waiter's number. */
+    CHANNEL_WAKE,   /* Likewise. */
     CHANNEL_MESSAGE_KINDS,
 };
 
@@ -64,7 +67,8 @@ void reply_encode(struct buf *out, const struct reply *reply);
 struct reply reply_decode(struct unpacker *in);
 
 static inline bool step_on_key(enum step_kind kind) {
-    return kind == STEP_READ || kind == STEP_WRITE || kind == STEP_WATCH || kind == STEP_CHECK_WATCH;
+    return kind == STEP_READ || kind == STEP_WRITE || kind == STEP_WATCH || kind == STEP_CHECK_WATCH ||
+           kind == STEP_WAIT;
 }
 
 static inline bool step_writes(enum step_kind kind) {

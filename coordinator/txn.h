@@ -20,6 +20,7 @@ enum step_kind {
     STEP_SEGMENT_READ,  /* Locks the whole segment, and changes nothing. */
     STEP_SEGMENT_WRITE, /* Locks the whole segment. */
     STEP_CHECKPOINT, /* Waits for a new image of the segment. No operation runs. Only among its own kind. */
+    STEP_WAIT,       /* Only through txn_await(). */
     STEP_KIND_COUNT,
 };
 
@@ -40,7 +41,10 @@ enum txn_outcome {
     TXN_TOO_LARGE, /* Past `result_limit_bytes` or LIMIT_TRANSACTION_BYTES on one owner. */
     TXN_NO_SPACE,
     TXN_DAMAGED,
-    TXN_ABORTED, /* Of an interactive transaction: it is rolled back whole. */
+    TXN_ABORTED,     /* Of an interactive transaction: it is rolled back whole. */
+    TXN_TIMED_OUT,   /* This and the next two end a wait. */
+    TXN_INTERRUPTED, /* `why` is the error given to txn_unblock(). */
+    TXN_ABANDONED,   /* See txn_hang_up(). */
     TXN_OUTCOME_COUNT,
 };
 
@@ -52,6 +56,8 @@ struct txn_program {
     /* `why` says what failed, for the client; NULL if committed, and only then are there results. The
      * callback may start the next transaction or free the txn. */
     void (*finish)(void *ctx, struct txn *txn, enum txn_outcome outcome, const char *why);
+    /* The transaction has begun to wait for others, or for an owner. Once before `finish`, at most. */
+    void (*on_block)(void *ctx);
 };
 
 struct txn *txn_new(struct front *front, const struct txn_program *program, void *ctx);
@@ -74,6 +80,39 @@ struct slice txn_result(const struct txn *txn, uint32_t step);
 
 /* Forgets every STEP_WATCH so far. No transaction may be under way. */
 void txn_unwatch(struct txn *txn);
+
+/* A transaction that *waits* is not finished by an attempt that finds nothing, or finds an owner away. It
+ * holds no locks meanwhile, and starts another attempt when one of its keys may have something for it. */
+
+/* What it waits for: any change, which wakes all; or its turn at a key that has this enum value_type. */
+#define WANT_CHANGE 0U
+#define WANT_TYPE(type) (1U + (unsigned)(type))
+
+enum txn_turn {
+    TURN_EMPTY,
+    TURN_WRONG_TYPE,
+    TURN_NOW,
+    TURN_LATER, /* There are elements, but others came first. */
+    TURN_KINDS,
+};
+
+/* Only inside round 0 of `plan`, in every attempt. The first one's timeout counts, and 0 is for ever. */
+void txn_begin_wait(struct txn *txn, unsigned wanted, uint64_t timeout_ms);
+/* Like txn_add_step(): locks the key, and takes a place in its line or keeps it. Every attempt awaits the
+ * same keys in the same order, though it may stop early. */
+uint32_t txn_await(struct txn *txn, uint8_t db, struct slice name);
+enum txn_turn txn_turn(const struct txn *txn, uint32_t step);
+/* In the last round, which then adds no steps: no key has anything. Copies the note. */
+void txn_block(struct txn *txn, struct slice note);
+/* Likewise, after a TURN_LATER. */
+void txn_defer(struct txn *txn);
+/* Whether an earlier attempt has committed a txn_block(). If so, gives its note. */
+bool txn_has_blocked(const struct txn *txn, struct slice *note);
+/* Ends the wait in TXN_INTERRUPTED, or without an error in TXN_TIMED_OUT. False: there is none, or it may
+ * have taken something already. */
+bool txn_unblock(struct txn *txn, const char *error);
+/* The client is gone, or may be: from now on every wait ends in TXN_ABANDONED rather than take or block. */
+void txn_hang_up(struct txn *txn);
 
 /* Begins an interactive transaction; none may be under way. Each txn_start() then runs a *statement*, which
  * keeps its locks, and whose TXN_COMMITTED only says that it has run. Its results rest on committed data, and

@@ -196,6 +196,7 @@ struct node_probe node_probe(const struct node *node) {
         .ledger = site->ledger,
         .locks = owner.locks,
         .watches = owner.watches,
+        .waiters = owner.waiters,
         .open_transactions = owner.open_transactions + front_stats(coordinator_front(node->coordinator)).open,
         .uncommitted_records = owner.uncommitted,
         .ledger_transactions = site->ledger->txns_by_id.count,

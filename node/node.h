@@ -53,8 +53,8 @@ struct node_probe {
     const struct raft *raft; /* NULL until the node belongs to a store, like the storage. */
     const struct storage *storage;
     const struct ledger *ledger;
-    size_t locks, watches, open_transactions, uncommitted_records; /* All 0 in a quiet cluster. */
-    size_t ledger_transactions;                                    /* Likewise. */
+    size_t locks, watches, waiters, open_transactions, uncommitted_records; /* All 0 in a quiet cluster. */
+    size_t ledger_transactions;                                             /* Likewise. */
     bool healthy;
 };
 struct node_probe node_probe(const struct node *node);

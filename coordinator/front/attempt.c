@@ -184,6 +184,7 @@ void attempt_continue(struct txn *txn) {
         return;
     }
     allow_for_progress(txn);
+    if (txn->wait != NULL && txn->round > 0) wait_keep_tickets(txn);
     if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
     txn->suspended = false;
     while (!txn->planned_all && !txn->suspended && planned_bytes(txn) == 0 && txn->unroutable == NULL &&
@@ -192,6 +193,9 @@ void attempt_continue(struct txn *txn) {
     }
     if (txn->oversized) {
         txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may send 384 MiB to one node at most"));
+    } else if (txn->wait != NULL && wait_deferred(txn)) {
+        /* Nobody learns what it has read, so it lets go of its locks unconfirmed. */
+        txn_end(txn, TXN_UNAVAILABLE, SLICE("clients that came earlier did not take their turns in time"));
     } else if (txn->unroutable != NULL) {
         attempt_retry(txn, false, slice_of(txn->unroutable));
     } else if (txn->suspended && planned_bytes(txn) == 0) {

@@ -10,18 +10,21 @@ struct front *front_new(const struct site *site, struct channels *channels) {
     list_init(&front->runnable);
     list_init(&front->backing_off);
     list_init(&front->committing);
+    list_init(&front->waits.all);
     return front;
 }
 
 void front_free(struct front *front) {
     ASSERT(list_empty(&front->open), "every txn is freed first");
     idmap_free(&front->attempts);
+    idmap_free(&front->waits.by_number);
     buf_free(&front->scratch);
     free(front);
 }
 
 void front_tick(struct front *front) {
     uint64_t now_ms = site_now_ms(front->site);
+    waits_tick(front, now_ms);
     LIST_EACH(link, &front->open) {
         struct txn *txn = CONTAINER_OF(link, struct txn, link);
         if (txn->state == TXN_ENDING || txn->state == TXN_STARTING) continue;
@@ -37,6 +40,10 @@ void front_tick(struct front *front) {
 }
 
 static void tell_program(struct front *front, struct txn *txn) {
+    if (txn->wait != NULL) {
+        if (wait_goes_on(txn)) return;
+        wait_free(txn);
+    }
     enum txn_outcome outcome = txn->outcome;
     front->totals.outcomes[outcome] += outcome != TXN_COMMITTED || txn->interaction == INTERACTION_NONE;
     char why[TXN_WHY_BYTES];
@@ -58,8 +65,10 @@ static void tell_program(struct front *front, struct txn *txn) {
 
 bool front_run(struct front *front) {
     const struct ledger *ledger = front->site->ledger;
-    if (ledger != NULL && ledger->layout_version != front->layout_version) {
+    if (ledger != NULL && (ledger->layout_version != front->layout_version ||
+                           front->site->incarnation != front->waits.incarnation)) {
         front->layout_version = ledger->layout_version;
+        waits_follow_ledger(front);
         LIST_EACH(link, &front->backing_off) txn_enter(txn_queued_at(link), TXN_STARTING);
     }
     if (front->commits_advanced) {

@@ -14,6 +14,9 @@ void front_free(struct front *front);
 /* ERR_CORRUPT: it does not fit the request. */
 int front_reply(struct front *front, incarnation_id owner, const struct reply *reply, struct err *err);
 
+/* An owner tells a blocked command to try again. */
+void front_wake(struct front *front, uint64_t waiter);
+
 /* Some owner's committed csn has risen. */
 void front_on_accepted(struct front *front);
 void front_on_decided(struct front *front, struct txn_id id, bool committed);

@@ -96,6 +96,16 @@ struct txn {
     VEC(incarnation_id) watched_at;
     struct idmap watched; /* By hash. */
     VEC(uint64_t) newly_watched;
+
+    struct wait *wait; /* NULL unless the program has begun one. While it sleeps, the state is TXN_IDLE. */
+    bool hung_up;
+};
+
+struct waits {
+    struct list all; /* Oldest first. */
+    struct idmap by_number;
+    uint64_t next_timeout_ms, last_ticket;
+    incarnation_id incarnation; /* Ours, when the claims were last renewed. */
 };
 
 struct front {
@@ -109,6 +119,7 @@ struct front {
     bool commits_advanced;
     uint64_t layout_version;
     struct txn *finishing;
+    struct waits waits;
     struct buf scratch;
     struct front_stats totals;
 };
@@ -147,6 +158,16 @@ void interactive_statement(struct txn *txn);
 bool interactive_confirm(struct txn *txn);
 /* Ends a statement, or the pause after one. Returns false if the transaction is over by it. */
 bool interactive_end(struct txn *txn, enum txn_outcome outcome, struct slice why);
+
+/* wait.c. Those that take a txn need it to have a wait. */
+void wait_keep_tickets(struct txn *txn);
+bool wait_deferred(const struct txn *txn);
+/* The transaction has an outcome. True: it sleeps or tries again. False: the outcome, perhaps changed,
+ * stands. */
+bool wait_goes_on(struct txn *txn);
+void wait_free(struct txn *txn);
+void waits_follow_ledger(struct front *front);
+void waits_tick(struct front *front, uint64_t now_ms);
 
 /* outcome.c: goes on if nothing more is awaited. */
 void outcome_review(struct txn *txn);

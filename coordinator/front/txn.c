@@ -17,6 +17,7 @@ void txn_free(struct txn *txn) {
     attempt_drop(txn, !txn_may_commit_writes(txn));
     txn_enter(txn, TXN_IDLE);
     txn_unwatch(txn);
+    if (txn->wait != NULL) wait_free(txn);
     if (txn->front->finishing == txn) txn->front->finishing = NULL;
     for (size_t i = 0; i < txn->parts.count; i++) {
         buf_free(&txn->parts.items[i].steps);

@@ -28,6 +28,9 @@ static void publish(struct owner *owner, struct changes *changes, uint64_t csn) 
     for (size_t i = 0; watches_count(owner->watches) > 0 && i < changes_key_count(changes); i++) {
         watches_key_changed(owner->watches, changes_key_hash(changes, i));
     }
+    for (size_t i = 0; waiters_count(owner->waiters) > 0 && i < changes_key_count(changes); i++) {
+        waiters_key_changed(owner->waiters, changes_key_hash(changes, i));
+    }
     changes_keep(changes);
 }
 
@@ -70,6 +73,7 @@ void commit_conclude(struct owner *owner, struct visit *visit, bool committed) {
     if (committed) {
         /* It needs no marks: it is committed already. */
         publish(owner, visit->changes, visit->vote_csn);
+        if (visit->waiter != 0) waiters_forget(owner->waiters, visit->id.front, visit->waiter);
     } else {
         REACHED(owner->site->io, "a prepared transaction is undone");
         append_records(owner, visit->changes, RECORD_ABORT, visit->id);

@@ -28,13 +28,23 @@ static bool needs_no_locks(const struct owner *owner, const struct visit *visit)
     return true;
 }
 
+static struct slice claim_of(const struct visit *visit, const struct decoded_step *step) {
+    return visit->decoded.args.items[step->first_arg];
+}
+
+static bool wants_exclusive(const struct owner *owner, const struct visit *visit,
+                            const struct decoded_step *step) {
+    return step->kind == STEP_WRITE ||
+           (step->kind == STEP_WAIT && waiters_may_take(owner->waiters, step, claim_of(visit, step)));
+}
+
 static bool take_locks(struct owner *owner, struct visit *visit) {
     const struct decoded_steps *decoded = &visit->decoded;
     for (; visit->next_step < decoded->steps.count; visit->next_step++) {
         const struct decoded_step *step = &decoded->steps.items[visit->next_step];
         bool taken = step_on_key(step->kind)
                          ? locks_take_key(owner->locks, &visit->locker, step->segment, step->hash,
-                                          step->kind == STEP_WRITE)
+                                          wants_exclusive(owner, visit, step))
                          : locks_take_segment(owner->locks, &visit->locker, step->segment);
         if (!taken) return false;
     }
@@ -87,7 +97,14 @@ bool execute_step(struct owner *owner, struct visit *visit, const struct decoded
     struct buf *results = &visit->results;
     buf_add(results, "\xc6\0\0\0\0", RESULT_HEADER_BYTES);
     size_t start = results->len;
-    if (operates(step->kind)) {
+    if (step->kind == STEP_WAIT) {
+        visit->waiter = waiters_look(owner->waiters, visit->id.front, step, claim_of(visit, step), results);
+        if (visit->waiter == 0) {
+            visit_refuse(owner, visit, REPLY_DAMAGED,
+                         "the key's owner runs another release, which cannot read the wait");
+            return false;
+        }
+    } else if (operates(step->kind)) {
         owner->links.run_step(&(struct step){.segment = holding->segment,
                                              .changes = visit->changes,
                                              .db = step->db,
@@ -158,6 +175,8 @@ static void finish_request(struct owner *owner, struct visit *visit) {
         visit_rest(owner, visit, VISIT_PREPARED);
     } else {
         bool wrote = changes_segment_count(visit->changes) > 0;
+        /* The next in line need not wait for the commit, since its own comes later (rule T1). */
+        if (wrote && visit->waiter != 0) waiters_forget(owner->waiters, visit->id.front, visit->waiter);
         visit_answer(owner, visit, wrote ? commit_alone(owner, visit->changes, visit->id) : visit->read_csn);
         visit_end(owner, visit);
     }

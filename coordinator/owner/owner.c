@@ -51,6 +51,7 @@ void owner_begin(struct owner *owner) {
     owner->reporter = reporter_new(owner->site, owner->shipper, owner->links.leader);
     owner->locks = locks_new(&events, owner);
     owner->watches = watches_new();
+    owner->waiters = waiters_new(owner);
     owner->marks = NEW(struct marks);
     owner->layout_version = 0;
     owner->liveness.count = 0;
@@ -65,6 +66,7 @@ void owner_end(struct owner *owner) {
     }
     free(owner->marks);
     watches_free(owner->watches);
+    waiters_free(owner->waiters);
     locks_free(owner->locks);
     stopwatch_free(&owner->stopwatch);
     reporter_free(owner->reporter);
@@ -124,12 +126,17 @@ void owner_unwatch(struct owner *owner, incarnation_id front, uint64_t watcher) 
     watches_forget(owner->watches, (struct watcher_id){front, watcher});
 }
 
+struct waiters *owner_waiters(const struct owner *owner) {
+    return owner->waiters;
+}
+
 void owner_front_ended(struct owner *owner, incarnation_id front) {
     LIST_EACH(link, &owner->visits) {
         struct visit *visit = CONTAINER_OF(link, struct visit, link);
         if (visit->id.front == front) give_up(owner, visit);
     }
     watches_forget_front(owner->watches, front);
+    waiters_forget_front(owner->waiters, front);
 }
 
 void owner_on_accepted(struct owner *owner, const struct ledger_member *self) {
@@ -163,6 +170,7 @@ void owner_follow_ledger(struct owner *owner) {
     const struct ledger *ledger = owner->site->ledger;
     if (owner->layout_version == ledger->layout_version) return;
     owner->layout_version = ledger->layout_version;
+    waiters_follow_ledger(owner->waiters);
     for (uint32_t i = 0; i < ledger->segment_count; i++) {
         const struct ledger_segment *listed = &ledger->segments[i];
         struct holding *holding = &owner->holdings[i];
@@ -173,6 +181,7 @@ void owner_follow_ledger(struct owner *owner) {
         if (holding->state == HOLDING_NONE && listed->owner == owner->site->self) {
             holding->epoch = listed->epoch;
             holding_move(owner, i, HOLDING_COLD);
+            waiters_segment_gained(owner->waiters, i);
         }
     }
 }
@@ -192,6 +201,7 @@ void owner_tick(struct owner *owner) {
     shipper_tick(owner->shipper);
     LIST_EACH(link, &owner->visits) visit_check_time(owner, CONTAINER_OF(link, struct visit, link), now_ms);
     expiry_sweep(owner);
+    waiters_tick(owner->waiters);
     owner->stirred = true;
     if (now_ms < owner->next_review_ms) return;
     owner->next_review_ms = now_ms + REVIEW_EVERY_MS;
@@ -206,10 +216,12 @@ bool owner_run(struct owner *owner) {
     owner->stirred = false;
     bool worked = !list_empty(&owner->runnable);
     run_runnable(owner);
+    waiters_run(owner->waiters);
     return worked;
 }
 
 void owner_flush(struct owner *owner) {
+    waiters_run(owner->waiters);
     loader_run(owner);
     checkpointer_run(owner);
     placement_run(owner);
@@ -255,6 +267,7 @@ struct owner_stats owner_stats(const struct owner *owner) {
     if (owner->shipper == NULL) return stats;
     stats.locks = locks_count(owner->locks);
     stats.watches = watches_count(owner->watches);
+    stats.waiters = waiters_count(owner->waiters);
     stats.open_transactions = owner->visits_by_id.count;
     stats.uncommitted = reporter_last_csn(owner->reporter) - reporter_committed_csn(owner->reporter);
     return stats;

@@ -38,6 +38,7 @@ struct shipper *owner_shipper(const struct owner *owner);
 int owner_request(struct owner *owner, incarnation_id front, const struct request *request, struct err *err);
 void owner_rollback(struct owner *owner, struct txn_id id);
 void owner_unwatch(struct owner *owner, incarnation_id front, uint64_t watcher);
+struct waiters *owner_waiters(const struct owner *owner);
 void owner_front_ended(struct owner *owner, incarnation_id front);
 
 void owner_on_accepted(struct owner *owner, const struct ledger_member *self);
@@ -73,7 +74,7 @@ enum segment_condition owner_condition(const struct owner *owner, uint32_t segme
 void owner_add_counts(const struct owner *owner, uint64_t *keys, uint64_t *expiring);
 
 struct owner_stats {
-    size_t locks, watches, open_transactions;
+    size_t locks, watches, waiters, open_transactions;
     uint64_t uncommitted;
     uint64_t precommits, aborts, checkpoints, recoveries, expired_keys; /* Since the process started. */
     uint64_t failed_checkpoints;

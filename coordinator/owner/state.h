@@ -4,6 +4,7 @@
 #include "base/check.h"
 #include "coordinator/owner/owner.h"
 #include "coordinator/owner/reporter.h"
+#include "coordinator/owner/waiters.h"
 #include "partition/marks.h"
 #include "partition/watches.h"
 
@@ -63,6 +64,7 @@ struct owner {
     struct stopwatch stopwatch;
     struct locks *locks;
     struct watches *watches;
+    struct waiters *waiters;
     struct marks *marks;
     uint64_t layout_version;
 

@@ -45,6 +45,7 @@ struct visit {
     VEC(struct boundary) boundaries;
     uint64_t read_csn; /* The highest mark on what it has read. */
     uint64_t vote_csn;
+    uint64_t waiter; /* The blocked command whose attempt it is, or 0. */
     int64_t wall_ms; /* The same for all its steps; in an interactive transaction, for those of a request. */
     uint64_t deadline_ms, next_busy_ms; /* Set when it first has to wait. */
 

@@ -59,6 +59,8 @@ static void isolate(struct batch *batch, struct batch_unit *unit) {
 
 static void add_call(struct batch *batch, struct batch_unit *unit, struct order order, uint8_t db,
                      bool resp3) {
+    bool in_multi = unit->kind == UNIT_EXEC || batch_interactive(batch);
+    bool may_block = (order.command->flags & COMMAND_BLOCKS) != 0 && !in_multi;
     *VEC_PUSH(&batch->calls) = (struct batch_call){
         order,
         {.argc = order.request.argc,
@@ -67,13 +69,14 @@ static void add_call(struct batch *batch, struct batch_unit *unit, struct order 
          .txn = batch->txn,
          .post = &batch->post,
          .replies_early = batch_interactive(batch),
-         .in_multi = unit->kind == UNIT_EXEC || batch_interactive(batch)},
+         .in_multi = in_multi,
+         .may_block = may_block},
     };
     unit->call_count++;
     batch->writes |= (order.command->flags & COMMAND_WRITE) != 0;
     bool local = order.command->local != NULL;
     if (!local) unit->needs_txn = true;
-    if (local || (order.command->flags & COMMAND_ALONE) != 0) isolate(batch, unit);
+    if (local || may_block || (order.command->flags & COMMAND_ALONE) != 0) isolate(batch, unit);
 }
 
 void batch_add(struct batch *batch, struct order order, uint8_t db, bool resp3) {
@@ -286,8 +289,12 @@ static void answer_failed(struct batch *batch, enum txn_outcome outcome, const c
         batch->watch_doomed = true;
     }
     for (size_t i = 0; i < batch->running_units; i++) {
-        if (outcome == TXN_WATCH_FAILED) {
+        if (outcome == TXN_WATCH_FAILED || outcome == TXN_TIMED_OUT) {
             reply_null_array(batch->hooks.output, next_unit(batch)->resp3);
+        } else if (outcome == TXN_INTERRUPTED) {
+            reply_error(batch->hooks.output, why);
+        } else if (outcome == TXN_ABANDONED) {
+            batch->abandoned = true;
         } else if (outcome == TXN_ABORTED) {
             reply_aborted(batch->hooks.output, why);
         } else {
@@ -317,6 +324,7 @@ static void time_transaction(const struct batch *batch) {
     struct server *server = batch->hooks.session->server;
     enum unit_kind kind = next_unit(batch)->kind;
     struct timed_command timed = {.duration_us = server->io->now_us(server->io) - batch->started_us};
+    if (batch->blocked) timed.duration_us = 0; /* To wait for an element is not to be slow. */
     struct slice name;
     if (batch->running_calls == 0) {
         name = slice_of(names[kind]);
@@ -331,6 +339,7 @@ static void time_transaction(const struct batch *batch) {
         timed.companions = batch->running_calls - 1;
     }
     note_duration(batch, &timed);
+    if (batch->blocked) return;
     timings_add(batch->writes || kind == UNIT_COMMIT ? &server->stats.writes : &server->stats.reads,
                 timed.duration_us, 1);
 }
@@ -350,8 +359,16 @@ static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const c
         answer_failed(batch, outcome, why);
     }
     post_end_attempt(&batch->post, outcome == TXN_COMMITTED, batch_interactive(batch));
-    batch->running = false;
+    batch->hooks.session->server->blocked_count -= batch->blocked;
+    batch->running = batch->blocked = false;
     if (unwatch) batch_unwatch(batch);
+    batch->hooks.finished(batch->hooks.session);
+}
+
+static void on_block(void *ctx) {
+    struct batch *batch = ctx;
+    batch->blocked = true;
+    batch->hooks.session->server->blocked_count++;
     batch->hooks.finished(batch->hooks.session);
 }
 
@@ -398,7 +415,7 @@ void batch_run(struct batch *batch) {
 }
 
 void batch_init(struct batch *batch, struct front *front, const struct batch_hooks *hooks) {
-    static const struct txn_program program = {.plan = plan, .finish = finish};
+    static const struct txn_program program = {.plan = plan, .finish = finish, .on_block = on_block};
     *batch =
         (struct batch){.hooks = *hooks, .max_units = BATCH_COMMANDS, .post = {.session = hooks->session}};
     batch->txn = txn_new(front, &program, batch);
@@ -421,6 +438,7 @@ void batch_trim(struct batch *batch) {
 }
 
 void batch_free(struct batch *batch) {
+    batch->hooks.session->server->blocked_count -= batch->blocked;
     txn_free(batch->txn);
     post_free(&batch->post);
     free_queues(batch);

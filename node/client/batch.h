@@ -28,7 +28,8 @@ struct batch_hooks {
     const struct reader *reader; /* Holds the arguments until the batch is empty. */
     struct buf *output;
     struct session *session;                   /* For `local` commands. */
-    void (*finished)(struct session *session); /* A transaction has ended. The batch may be run again. */
+    void (*finished)(struct session *session); /* A transaction has ended, so the batch may be run again; or
+                                                  has blocked. */
 };
 
 struct batch {
@@ -49,6 +50,8 @@ struct batch {
     size_t running_units, running_calls, planned_calls;
     size_t max_units; /* In one transaction. It shrinks to find the unit to blame for a refusal. */
     bool failing;     /* An outcome was unknown or unavailable. Units fail until the session resets this. */
+    bool blocked;     /* The command under way waits for an element, or for an owner. */
+    bool abandoned;   /* Such a command got no reply, because its client had hung up. */
 
     VEC(struct watched_key) watched;
     struct buf watched_names;

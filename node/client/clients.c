@@ -125,6 +125,8 @@ void clients_tick(struct clients *clients) {
 
 void clients_drain(struct clients *clients) {
     clients->server.draining = true;
+    LIST_EACH(link, &clients->server.sessions)
+        txn_hang_up(CONTAINER_OF(link, struct session, link)->batch.txn);
 }
 
 bool clients_idle(const struct clients *clients) {

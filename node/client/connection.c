@@ -41,10 +41,16 @@ static bool can_run(const struct connection *connection) {
 
 static void pace_input(struct connection *connection) {
     const struct session *session = &connection->session;
-    size_t limit = clogged(connection) ? WAITING_REQUEST_BYTES : BATCH_REQUEST_BYTES;
+    /* A close lies behind all the input, and a blocked command must not miss it. */
+    bool blocked = session->batch.blocked;
+    size_t limit = blocked || clogged(connection) ? WAITING_REQUEST_BYTES : BATCH_REQUEST_BYTES;
     /* A starved session is inside one request, which the reader bounds. */
     bool pause = session->state == SESSION_OPEN && (!session->starved || session->server->draining) &&
                  reader_unparsed_bytes(&session->reader) >= limit;
+    if (pause && blocked) {
+        txn_unblock(session->batch.txn,
+                    "ERR too large: 128 MiB of commands may wait behind a blocked one at most");
+    }
     if (pause == connection->paused) return;
     connection->paused = pause;
     connection->held_input = connection->fed = true;
@@ -58,6 +64,7 @@ static void advance(struct connection *connection) {
 }
 
 static void on_change(struct session *session) {
+    if (session->state == SESSION_DEAD) txn_hang_up(session->batch.txn);
     advance(connection_of(session));
 }
 
@@ -83,6 +90,7 @@ static void on_drain(void *ctx) {
 static void on_end(void *ctx, const char *why) {
     struct connection *connection = ctx;
     connection->input_ended = true;
+    txn_hang_up(connection->session.batch.txn);
     if (why != NULL) connection->session.state = SESSION_DEAD;
     make_due(connection);
 }

@@ -34,7 +34,7 @@ struct server {
     struct gate gate;
 
     struct list sessions; /* Oldest first. */
-    size_t session_count;
+    size_t session_count, blocked_count;
     uint64_t last_session_id;
     struct server_stats stats;
     uint64_t commands_per_second;

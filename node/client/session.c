@@ -249,6 +249,7 @@ void session_run(struct session *session) {
 }
 
 static void on_finished(struct session *session) {
+    if (session->batch.abandoned && session->state == SESSION_OPEN) session->state = SESSION_QUITTING;
     if (session->batch.post.due) post_send(&session->batch.post);
     doom_multi_if_failing(session);
     release_requests(session);

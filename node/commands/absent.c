@@ -4,8 +4,6 @@
 
 const struct absent_group absent_groups[] = {
     {"Keys", "dump migrate object restore restore-asking sort sort_ro swapdb"},
-    {"Lists", "blmove blmpop blpop brpop brpoplpush"},
-    {"Sorted sets", "bzmpop bzpopmax bzpopmin"},
     {"Consumer groups of streams", "xack xautoclaim xclaim xgroup xinfo|consumers xpending xreadgroup"},
     {"Geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember "
                            "georadiusbymember_ro geosearch geosearchstore"},
@@ -13,7 +11,7 @@ const struct absent_group absent_groups[] = {
     {"Scripts and functions", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function|delete function|dump "
                               "function|kill function|load function|restore function|stats script"},
     {"Connections", "client|caching client|getredir client|no-evict client|pause client|reply "
-                    "client|tracking client|trackinginfo client|unblock client|unpause"},
+                    "client|tracking client|trackinginfo client|unpause"},
     {"Redis's persistence and replication",
      "bgrewriteaof bgsave failover lastsave psync replconf replicaof save slaveof sync"},
     {"Administration", "acl command|getkeysandflags config|rewrite debug latency lolwut memory module "

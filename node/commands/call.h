@@ -23,6 +23,7 @@ struct call {
     bool replies_early; /* `reply` runs before the commit: inside BEGIN, or in a script. */
     uint32_t first_step;
     bool in_multi;
+    bool may_block; /* See waiting.h. */
     const char *error;
 };
 

@@ -63,6 +63,7 @@ static void add_flags(const struct session *session, struct buf *text) {
     size_t start = text->len;
     if (session->subscriber != NULL) buf_add_slice(text, SLICE("P"));
     if (session->multi.open) buf_add_slice(text, SLICE("x"));
+    if (session->batch.blocked) buf_add_slice(text, SLICE("b"));
     if (text->len == start) buf_add_slice(text, SLICE("N"));
 }
 
@@ -212,6 +213,27 @@ static void run_kill(struct session *session, size_t argc, const struct slice *a
     VEC_FREE(&filter.ids);
 }
 
+static void run_unblock(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    bool with_error = argc == 4 && arg_is(argv[3], "error");
+    int64_t id = 0;
+    if (argc > 4) {
+        reply_errorf(out, "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try CLIENT HELP.",
+                     ARG_QUOTED(argv[1]));
+    } else if (argc == 4 && !with_error && !arg_is(argv[3], "timeout")) {
+        reply_error(out, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+    } else if (!arg_int64(argv[2], &id)) {
+        reply_error(out, ERROR_NOT_INTEGER);
+    } else {
+        const char *error = with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL;
+        bool unblocked = false;
+        LIST_EACH(link, &session->server->sessions) {
+            struct session *other = CONTAINER_OF(link, struct session, link);
+            if (other->id == (uint64_t)id) unblocked = txn_unblock(other->batch.txn, error);
+        }
+        reply_integer(out, unblocked);
+    }
+}
+
 static const struct command subcommand_rows[] = {
     {.name = "client|getname",
      .arity = 2,
@@ -260,6 +282,14 @@ static const struct command subcommand_rows[] = {
      .local = run_setname,
      .arguments = "name",
      .summary = "Names the connection."},
+    {.name = "client|unblock",
+     .arity = -3,
+     .flags = COMMAND_ADMIN | COMMAND_ALONE,
+     .group = GROUP_CONNECTION,
+     .local = run_unblock,
+     .arguments = "id [TIMEOUT | ERROR]",
+     .summary = "Ends the wait of a blocked connection to this node.",
+     .differences = "It returns 0 for one whose pop is being committed."},
 };
 static const struct command_family subcommands = COMMAND_FAMILY(subcommand_rows);
 

@@ -33,6 +33,7 @@ enum command_flag {
     COMMAND_NO_BEGIN = 1 << 12,   /* Refused inside BEGIN. */
     COMMAND_ENDS_BEGIN = 1 << 13, /* COMMIT and ROLLBACK, which see to an aborted transaction themselves. */
     COMMAND_SUBSCRIBED = 1 << 20, /* Also runs on a RESP2 connection that has subscriptions. */
+    COMMAND_BLOCKS = 1 << 21, /* May wait (waiting.h), and so runs alone; but not inside MULTI or BEGIN. */
 };
 
 enum command_group {
@@ -121,6 +122,7 @@ extern const struct command_family randomkey_commands;
 extern const struct command_family list_commands;        /* LPUSH, LPOP, LRANGE, ... */
 extern const struct command_family list_search_commands; /* LINSERT, LPOS, LREM */
 extern const struct command_family list_move_commands;   /* LMOVE, LMPOP, RPOPLPUSH */
+extern const struct command_family blocking_commands;    /* BLPOP, BZPOPMIN, ... */
 extern const struct command_family value_operations;     /* The steps of values.h. */
 extern const struct command_family expiry_commands;      /* EXPIRE, TTL, PERSIST, ... */
 extern const struct command_family scan_commands;        /* SCAN, KEYS, DBSIZE */

@@ -48,7 +48,7 @@ static void write_clients(const struct server *server, struct buf *text) {
     add_number(text, "connected_clients", server->session_count);
     add_number(text, "maxclients", server->max_clients);
     add_number(text, "pubsub_clients", server->hub->registry.subscriber_count);
-    add_number(text, "blocked_clients", 0); /* No command blocks. */
+    add_number(text, "blocked_clients", server->blocked_count);
 }
 
 static void write_memory(const struct server *server, struct buf *text) {

@@ -30,6 +30,7 @@ static struct labels flags_of(const struct command *command) {
     label_if(&labels, command->flags & COMMAND_GROWS, "denyoom");
     label_if(&labels, command->flags & COMMAND_ADMIN, "admin");
     label_if(&labels, command->group == GROUP_PUBSUB, "pubsub");
+    label_if(&labels, command->flags & COMMAND_BLOCKS, "blocking");
     label_if(&labels, command->flags & COMMAND_FAST, "fast");
     label_if(&labels, command->flags & COMMAND_NO_MULTI, "no_multi");
     label_if(&labels, command->key_count_at > 0 || command->keys_after != NULL, "movablekeys");
@@ -51,6 +52,7 @@ static struct labels categories_of(const struct command *command) {
     label_if(&labels, command->group == GROUP_PUBSUB, "@pubsub");
     label_if(&labels, command->flags & COMMAND_ADMIN, "@admin");
     label_if(&labels, true, (command->flags & COMMAND_FAST) != 0 ? "@fast" : "@slow");
+    label_if(&labels, command->flags & COMMAND_BLOCKS, "@blocking");
     label_if(&labels, command->group == GROUP_CONNECTION, "@connection");
     label_if(&labels, command->group == GROUP_TRANSACTIONS, "@transaction");
     return labels;

@@ -19,6 +19,7 @@ static const struct command_family *const families[] = {
     &expiry_commands,
     &connection_commands,
     &list_commands,
+    &blocking_commands,
     &zset_add_commands,
     &zset_member_commands,
     &zset_range_commands,

@@ -25,6 +25,7 @@ static void write_process(struct exposition *out, const struct node_parts *node)
 static void write_clients(struct exposition *out, const struct server *server) {
     const struct server_stats *stats = &server->stats;
     metric(out, "clients", "Connected clients.", server->session_count);
+    metric(out, "clients_blocked", "Clients that wait in a blocking command.", server->blocked_count);
     metric(out, "clients_limit", "The most clients at once.", server->max_clients);
     metric(out, "connections_total", "Connections accepted.", stats->connections);
     metric(out, "connections_rejected_total", "Connections refused at the limit.",
@@ -47,9 +48,11 @@ static void write_clients(struct exposition *out, const struct server *server) {
 
 static void write_outcomes(struct exposition *out, const struct coordinator *coordinator) {
     static const char *const causes[] = {
-        [TXN_UNKNOWN] = "outcome_unknown", [TXN_UNAVAILABLE] = "unavailable", [TXN_WATCH_FAILED] = "watch",
-        [TXN_TOO_LARGE] = "too_large",     [TXN_NO_SPACE] = "no_space",       [TXN_DAMAGED] = "damaged",
-        [TXN_ABORTED] = "aborted",
+        [TXN_UNKNOWN] = "outcome_unknown", [TXN_UNAVAILABLE] = "unavailable",
+        [TXN_WATCH_FAILED] = "watch",      [TXN_TOO_LARGE] = "too_large",
+        [TXN_NO_SPACE] = "no_space",       [TXN_DAMAGED] = "damaged",
+        [TXN_ABORTED] = "aborted",         [TXN_TIMED_OUT] = NULL,
+        [TXN_INTERRUPTED] = NULL,          [TXN_ABANDONED] = NULL, /* No failures. */
     };
     _Static_assert(COUNT_OF(causes) == TXN_OUTCOME_COUNT, "every outcome has a name");
     struct front_stats front = front_stats(coordinator_front(coordinator));

@@ -51,7 +51,7 @@ BUGS = [
     Bug("a read does not wait for the write that it saw", "coordinator/owner/execute.c",
         "visit->read_csn = max_u64(visit->read_csn, mark);", "(void)mark;"),
     Bug("a write takes a shared lock", "coordinator/owner/execute.c",
-        "step->kind == STEP_WRITE)\n", "false)\n"),
+        "return step->kind == STEP_WRITE ||", "return"),
     Bug("EXEC ignores its watch", "partition/watches.c",
         "&& !found->changed &&", "&&"),
     Bug("the front replies before the commit", "coordinator/front/outcome.c",

@@ -2,6 +2,7 @@
 #include "node/commands/list/common.h"
 
 #include "base/limits.h"
+#include "node/commands/mpop.h"
 
 static bool is_head(struct slice end) {
     return arg_is(end, "left");
@@ -87,31 +88,6 @@ static void reply_move(const struct call *call, struct buf *out) {
     buf_add_slice(out, call_result(call, MOVED_ITEM));
 }
 
-struct lmpop {
-    size_t key_count;
-    const struct slice *keys;
-    struct slice end, count;
-};
-
-static bool is_positive(struct slice arg, int64_t *number) {
-    return arg_int64(arg, number) && *number > 0;
-}
-
-/* Returns the error, or NULL. */
-static const char *parse_lmpop(const struct call *call, struct lmpop *lmpop) {
-    int64_t number = 0;
-    if (!is_positive(call->argv[1], &number)) return "ERR numkeys should be greater than 0";
-    size_t at = 2 + (size_t)number;
-    if (at >= call->argc || !is_end(call->argv[at])) return ERROR_SYNTAX;
-    *lmpop = (struct lmpop){(size_t)number, call->argv + 2, call->argv[at++], SLICE("1")};
-    if (at + 1 < call->argc && arg_is(call->argv[at], "count")) {
-        lmpop->count = call->argv[at + 1];
-        if (!is_positive(lmpop->count, &number)) return "ERR count should be greater than 0";
-        at += 2;
-    }
-    return at == call->argc ? NULL : ERROR_SYNTAX;
-}
-
 /* An LMPOP's memo: how many of its keys have been tried. */
 enum {
     MEMO_TRIED,
@@ -124,8 +100,8 @@ static bool is_null(const struct call *call, struct slice result) {
 /* Measures all lists, and pops from the first with items; or from the next, if that one expires meanwhile.
  * The last step's result is the outcome. */
 static bool plan_lmpop(struct call *call) {
-    struct lmpop lmpop;
-    const char *error = parse_lmpop(call, &lmpop);
+    struct mpop lmpop;
+    const char *error = parse_mpop(call, 1, "left", "right", &lmpop);
     if (error != NULL) return call_fail(call, error);
     size_t last = lmpop.key_count - 1;
     if (call->round == 0 && last > 0) {

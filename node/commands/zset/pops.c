@@ -1,4 +1,5 @@
 /* The commands that take the lowest or highest members of a sorted set. */
+#include "node/commands/mpop.h"
 #include "node/commands/zset/common.h"
 
 static void pop(struct step *step, const struct held_zset *zset, bool highest, uint64_t wanted, bool nested) {
@@ -42,32 +43,12 @@ static void run_zmpop_one(struct step *step) {
     pop(step, &zset, arg_is(step->argv[2], "max"), (uint64_t)wanted, true);
 }
 
-struct zmpop {
-    uint32_t key_count;
-    struct slice end, count;
-};
-
-static const char *parse_zmpop(const struct call *call, struct zmpop *zmpop) {
-    int64_t number = 0;
-    if (!arg_int64(call->argv[1], &number) || number < 1) return "ERR numkeys should be greater than 0";
-    if ((uint64_t)number >= call->argc - 2) return ERROR_SYNTAX;
-    size_t at = 2 + (size_t)number;
-    *zmpop = (struct zmpop){(uint32_t)number, call->argv[at++], SLICE("1")};
-    if (!arg_is(zmpop->end, "min") && !arg_is(zmpop->end, "max")) return ERROR_SYNTAX;
-    if (at + 1 < call->argc && arg_is(call->argv[at], "count")) {
-        zmpop->count = call->argv[at + 1];
-        if (!arg_int64(zmpop->count, &number) || number < 1) return "ERR count should be greater than 0";
-        at += 2;
-    }
-    return at == call->argc ? NULL : ERROR_SYNTAX;
-}
-
 /* Locks and counts all keys but the last, and then pops from the first that is there, or else the last. */
 static bool plan_zmpop(struct call *call) {
-    struct zmpop zmpop;
-    const char *error = parse_zmpop(call, &zmpop);
+    struct mpop zmpop;
+    const char *error = parse_mpop(call, 1, "min", "max", &zmpop);
     if (error != NULL) return call_fail(call, error);
-    const struct slice *keys = call->argv + 2;
+    const struct slice *keys = zmpop.keys;
     if (call->round == 0 && zmpop.key_count > 1) {
         for (size_t i = 0; i + 1 < zmpop.key_count; i++) {
             call_key_step(call, STEP_WRITE, 2, (struct slice[]){SLICE("zcard"), keys[i]});

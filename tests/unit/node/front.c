@@ -54,6 +54,43 @@ void txn_unwatch(struct txn *txn) {
     txn->front->unwatches++;
 }
 
+/* Waits are tested on whole clusters. Here no key ever has anything, and none of them lasts. */
+void txn_begin_wait(struct txn *txn, unsigned wanted, uint64_t timeout_ms) {
+    (void)txn, (void)wanted, (void)timeout_ms;
+}
+
+uint32_t txn_await(struct txn *txn, uint8_t db, struct slice name) {
+    struct slice argv[] = {SLICE("await"), name};
+    return txn_add_step(txn, &(struct step_spec){.db = db, .target = 1, .argc = 2, .argv = argv});
+}
+
+enum txn_turn txn_turn(const struct txn *txn, uint32_t step) {
+    (void)txn, (void)step;
+    return TURN_EMPTY;
+}
+
+void txn_block(struct txn *txn, struct slice note) {
+    (void)txn, (void)note;
+}
+
+void txn_defer(struct txn *txn) {
+    (void)txn;
+}
+
+bool txn_has_blocked(const struct txn *txn, struct slice *note) {
+    (void)txn, (void)note;
+    return false;
+}
+
+bool txn_unblock(struct txn *txn, const char *error) {
+    (void)txn, (void)error;
+    return false;
+}
+
+void txn_hang_up(struct txn *txn) {
+    (void)txn;
+}
+
 static void note(struct txn *txn, const char *event) {
     cr_assert(list_empty(&txn->link), "no statement is under way");
     buf_printf(&txn->front->history, "%s; ", event);
