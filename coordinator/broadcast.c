@@ -348,6 +348,10 @@ void broadcast_abandon(struct broadcast_ask *ask) {
     ask->done = NULL;
 }
 
+void broadcast_ask_patience(const struct broadcast *broadcast) {
+    if (broadcast->site->ledger != NULL) patience_ask(broadcast->site, BULK_BYTES);
+}
+
 int broadcast_receive(struct broadcast *broadcast, member_id from, struct slice packet, struct err *err) {
     return channels_receive(broadcast->channels, from, packet, err);
 }

@@ -63,6 +63,8 @@ struct broadcast_ask *broadcast_ask(struct broadcast *broadcast, enum broadcast_
                                     struct slice question, broadcast_done_fn *done, void *ctx);
 /* The question still goes out, but `done` will not run. */
 void broadcast_abandon(struct broadcast_ask *ask);
+/* Warns all nodes at once that this one may not turn its loop for a second (patience.h). */
+void broadcast_ask_patience(const struct broadcast *broadcast);
 
 /* The rest is the coordinator's. */
 

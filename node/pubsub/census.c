@@ -33,13 +33,14 @@ static void write_counts(struct census *census, const struct broadcast_result *r
 }
 
 /* False if they pass the limits, as they do whenever a node has cut its list short. */
-static bool unite_names(const struct broadcast_result *result, struct hashtable *names) {
+static bool unite_names(struct hub *hub, const struct broadcast_result *result, struct hashtable *names) {
     size_t count = 0, bytes = 0;
     for (size_t node = 0; node < result->count; node++) {
         bytes += result->answers[node].bytes.len;
         if (bytes > LISTED_NAME_BYTES) return false;
         for (struct unpacker in = unpacker_of(result->answers[node].bytes); unpack_more(&in);) {
             if (++count > LISTED_NAMES) return false;
+            hub_note_name(hub);
             struct slice name = unpack_bytes(&in);
             if (!in.failed) hashtable_put(names, name, SLICE(""));
         }
@@ -50,8 +51,8 @@ static bool unite_names(const struct broadcast_result *result, struct hashtable 
 static void write_names(struct census *census, const struct broadcast_result *result) {
     struct buf *out = &census->replies;
     struct hashtable names;
-    hashtable_init(&names, census->secret);
-    if (!unite_names(result, &names)) {
+    hashtable_init(&names, &census->hub->secret);
+    if (!unite_names(census->hub, result, &names)) {
         reply_errorf(out, "ERR too large: the nodes may list %d names, of %zu MiB, at most", LISTED_NAMES,
                      LISTED_NAME_BYTES / MIB);
     } else if (census->kind == SUBJECT_PATTERN) {
@@ -105,7 +106,7 @@ bool census_take(struct call *call, enum query query, enum subject_kind kind, si
         *census = (struct census){.used = true,
                                   .replies = census->replies,
                                   .txn = call->txn,
-                                  .secret = &server->hub->secret,
+                                  .hub = server->hub,
                                   .query = query,
                                   .kind = kind,
                                   .packed_items = census->packed_items,

@@ -8,6 +8,7 @@
 
 struct broadcast_ask;
 struct broadcast_result;
+struct hub;
 
 /* All zeroes is unused. */
 struct census {
@@ -17,7 +18,7 @@ struct census {
     /* The latest query. */
     struct broadcast_ask *ask;
     struct txn *txn;
-    const struct hash_secret *secret;
+    struct hub *hub;
     enum query query;
     enum subject_kind kind;
     struct buf packed_items;

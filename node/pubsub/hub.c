@@ -8,6 +8,8 @@
 
 #define WORK_PER_TURN (4 * MIB)
 #define WORK_PER_ITEM 128
+#define COMPILE_WORK_PER_BYTE 64
+#define NAMES_PER_WARNING 8192
 
 static void begin_letter(struct hub *hub) {
     struct hearing *hearing = &hub->hearing;
@@ -38,7 +40,7 @@ static void serve_subscription(struct hub *hub) {
     subscriber_push(session, subscription->subject, &hearing->letter);
 }
 
-static const struct subject *take_subject(struct registry *registry) {
+static struct subject *take_subject(struct registry *registry) {
     struct list *link = registry->next_subject;
     registry->next_subject = link->next;
     return CONTAINER_OF(link, struct subject, link);
@@ -55,7 +57,11 @@ static bool advance_letters(struct hub *hub, struct buf *answer) {
     } else if (registry->next_subscription != NULL) {
         serve_subscription(hub);
     } else if (registry->next_subject != &registry->subjects[SUBJECT_PATTERN]) {
-        const struct subject *subject = take_subject(registry);
+        struct subject *subject = take_subject(registry);
+        if (subject->pattern == NULL) {
+            subject->pattern = pattern_compile(subject->name);
+            hub->work += COMPILE_WORK_PER_BYTE * subject->name.len;
+        }
         if (pattern_matches_channel(subject->pattern, hearing->letter.channel, &hub->work)) {
             registry->next_subscription = subscription_after(subject, &subject->subscriptions);
         }
@@ -156,6 +162,12 @@ static void on_gap(void *ctx) {
         "closed the connections of %zu subscriber(s): this node was out of touch, and may have missed "
         "messages. They can subscribe again.",
         closed);
+}
+
+void hub_note_name(struct hub *hub) {
+    if (hub->names_tick_ms != hub->server->now_ms) hub->names_in_tick = 0;
+    hub->names_tick_ms = hub->server->now_ms;
+    if (++hub->names_in_tick % NAMES_PER_WARNING == 0) broadcast_ask_patience(hub->server->broadcast);
 }
 
 struct hub *hub_new(struct server *server) {

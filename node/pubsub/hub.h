@@ -38,9 +38,12 @@ struct hub {
 
     struct hearing hearing;
     uint64_t work; /* Since it last gave way, in about the time that a byte takes to copy. */
+    uint64_t names_tick_ms, names_in_tick;
 };
 
 /* Listens to the server's broadcasts, which must not turn after hub_free(). */
 struct hub *hub_new(struct server *server);
 /* After the sessions. */
 void hub_free(struct hub *hub);
+/* For each name of a command that cannot be sliced. While there are many, it keeps the node from a fence. */
+void hub_note_name(struct hub *hub);

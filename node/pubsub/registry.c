@@ -34,7 +34,6 @@ static struct subject *add_subject(struct registry *registry, enum subject_kind 
     struct subject *subject = (void *)item->bytes;
     *subject =
         (struct subject){.kind = kind, .name = hashtable_name(item), .serial = ++registry->last_serial};
-    if (kind == SUBJECT_PATTERN) subject->pattern = pattern_compile(name);
     list_init(&subject->subscriptions);
     list_push(&registry->subjects[kind], &subject->link);
     return subject;

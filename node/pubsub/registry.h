@@ -20,7 +20,7 @@ enum subject_kind {
 struct subject {
     enum subject_kind kind;
     struct slice name;
-    struct pattern *pattern;
+    struct pattern *pattern; /* Compiled when a delivery first needs it. */
     uint64_t serial;
     struct list subscriptions; /* Oldest first. */
     size_t count;
@@ -43,7 +43,7 @@ struct subscriber {
     struct list link;
 };
 
-/* Others only read the fields, except for the two bookmarks. */
+/* Others only read the fields, except for the two bookmarks and a subject's `pattern`. */
 struct registry {
     struct hashtable names[SUBJECT_KINDS];
     struct list subjects[SUBJECT_KINDS]; /* Oldest first. */

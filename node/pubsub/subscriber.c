@@ -30,6 +30,7 @@ static size_t total_count(const struct session *session) {
 
 static void confirm(const struct session *session, const char *word, const struct slice *name, size_t count,
                     struct buf *out) {
+    hub_note_name(session->server->hub);
     reply_push(out, session->resp3, 3);
     reply_bulk_text(out, word);
     if (name != NULL) {
@@ -52,6 +53,7 @@ static bool names_fit(const struct session *session, enum subject_kind kind, siz
     size_t total = total_count(session);
     size_t bytes = session->subscriber != NULL ? session->subscriber->name_bytes : 0;
     for (size_t i = 0; i < count; i++) {
+        hub_note_name(session->server->hub);
         if (names[i].len > longest) {
             reply_error(out, kind == SUBJECT_PATTERN ? ERROR_LONG_PATTERN : ERROR_LONG_CHANNEL);
             return false;

@@ -123,7 +123,7 @@ static void found_and_commit(struct tamper *tamper) {
     struct client *client = client_new(cluster, 0);
     client_send(client, FIRST_WRITE);
     world_run_until(cluster->world, is_written, client, FOUNDING_MS);
-    client_send(client, "INCR b\nWATCH a b c\nMULTI\nMGET a b c d\nEXEC");
+    client_send(client, "INCR b\nWATCH a b c\nMULTI\nMGET a b c d\nPUBLISH a m\nEXEC\nPUBSUB CHANNELS *");
     world_run(cluster->world, COMMITTING_MS);
     if (tamper->corpus != NULL)
         ASSERT(strcmp(client_wait(client, 0), "3") == 0, "the store has come to serve");

@@ -49,12 +49,13 @@ class Party:
         kind = dice.choice(["", "P", "S"])
         if dice.random() < 0.1:
             # Each has its name and its count, but the names come in no fixed order.
-            self.exchange(pair, [[kind + "UNSUBSCRIBE"]], lambda items: sorted(b"".join(items).split(b"\r\n")))
+            self.exchange(pair, [[kind + "UNSUBSCRIBE"]], lambda items: sorted(b"".join(items).split()))
             return
         choices = [
             *[[[kind + "SUBSCRIBE", *self.names(kind + " ")]]] * 6,
             *[[[kind + "UNSUBSCRIBE", *self.names(kind + " ")]]] * 3,
-            [["GET", "k"]], [["PING"]], [["PING", "a", "b"]], [["EXEC"]], [["NOSUCH"]], [["PUBSUB", "NUMPAT"]],
+            [["GET", "k"]], [["PING"]], [["PING", "a", "b"]], [["EXEC"]], [["NOSUCH"]],
+            [["PUBSUB", "NUMPAT"]],
             [[kind + "SUBSCRIBE"]], [["MULTI"], ["PING"], [kind + "SUBSCRIBE", "a"], ["EXEC"]],
         ]
         self.exchange(pair, [command for _ in range(dice.randint(1, 3)) for command in dice.choice(choices)])
@@ -85,7 +86,8 @@ class Party:
     def survey(self):
         dice, pair = self.dice, self.dice.choice(self.speakers)
         shard = dice.choice(["", "SHARD"])
-        pair.same(["PUBSUB", shard + "NUMSUB", *dice.sample(CHANNELS, dice.randint(0, 4))], ["PUBSUB", "NUMPAT"])
+        pair.same(["PUBSUB", shard + "NUMSUB", *dice.sample(CHANNELS, dice.randint(0, 4))])
+        pair.same(["PUBSUB", "NUMPAT"])
         listing = ["PUBSUB", shard + "CHANNELS", *dice.sample(PATTERNS, dice.randint(0, 1))]
         assert sorted(pair.ours.call(*listing)) == sorted(pair.theirs.call(*listing)), listing
 
@@ -108,13 +110,15 @@ def test_mistakes_get_the_errors_of_redis(pair):
 
 def test_subscribers_are_listed_counted_and_killed_as_such(connect):
     def observe(listener, admin):
-        listener.pipeline([["SUBSCRIBE", "a"], ["PSUBSCRIBE", "a*"], ["PSUBSCRIBE", "b*"], ["SSUBSCRIBE", "a"]])
+        listener.pipeline([["SUBSCRIBE", "a"], ["PSUBSCRIBE", "a*"], ["PSUBSCRIBE", "b*"],
+                           ["SSUBSCRIBE", "a"]])
         fields = dict(field.split(b"=") for field in admin.call("CLIENT", "LIST", "TYPE", "pubsub").split())
         info = dict(line.split(b":") for line in admin.call("INFO", "stats").split() if b":" in line)
         return ([fields[name] for name in (b"flags", b"sub", b"psub", b"ssub")],
                 [info[name] for name in (b"pubsub_channels", b"pubsub_patterns", b"pubsubshard_channels")],
                 b"flags=P" in admin.call("CLIENT", "LIST", "TYPE", "normal"),
-                admin.call("CLIENT", "KILL", "TYPE", "pubsub"), listener.is_closed(), admin.call("PUBLISH", "a", 1))
+                admin.call("CLIENT", "KILL", "TYPE", "pubsub"), listener.is_closed(),
+                admin.call("PUBLISH", "a", 1))
 
     listener, admin = connect(1), connect(1)
     assert observe(listener.ours, admin.ours) == observe(listener.theirs, admin.theirs)

@@ -132,6 +132,21 @@ Test(pubsub, a_delivery_of_many_turns_survives_subscribers_that_come_and_go) {
     rig_finish(rig);
 }
 
+Test(pubsub, a_node_that_stalls_on_very_many_subscriptions_is_not_fenced) {
+    struct rig *rig = rig_new(3, 1);
+    struct client *listener = listen_at(rig, rig->second, "c");
+    struct buf line = {0};
+    buf_printf(&line, "PSUBSCRIBE");
+    for (int i = 0; i < 10000; i++) buf_printf(&line, " %d*", i);
+    EXPECT(rig, client_ask(listener, "%s", line.data), "[psubscribe, 0*, 2]");
+    machine_pause(rig_machine(rig, rig->second), true);
+    cluster_run(rig->cluster, 900);
+    cr_assert_eq(world_logged(rig->world, "fencing"), 0);
+    buf_free(&line);
+    client_free(listener);
+    rig_finish(rig);
+}
+
 static void publish_mib(struct rig *rig, int count) {
     for (int i = 0; i < count; i++) ASK(rig, 0, "PUBLISH c %01048576d", i);
 }
