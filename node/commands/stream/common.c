@@ -4,8 +4,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define ID_TEXT_BYTES 128
+#define ID_ARGUMENT_BYTES 128
 #define MANY_ENTRIES 250000
+#define ENTRY_COST_BYTES 5 /* Passing an entry takes no longer than editing this much. */
 
 bool step_get_stream(struct step *step, struct held_stream *stream) {
     if (!step_get_typed(step, VALUE_STREAM, &stream->value, &stream->present)) return false;
@@ -17,7 +18,7 @@ bool step_get_stream(struct step *step, struct held_stream *stream) {
 
 void step_expect_entries(const struct step *step, size_t count) {
     if (count >= MANY_ENTRIES && step->before_bulk != NULL)
-        step->before_bulk(step->ctx, items_weight(count, 0));
+        step->before_bulk(step->ctx, count * ENTRY_COST_BYTES);
 }
 
 static void put_stream(struct step *step, const struct held_stream *stream, struct slice chain) {
@@ -80,7 +81,7 @@ static bool read_half(const char *text, uint64_t *number) {
 }
 
 bool arg_stream_id(struct slice arg, uint64_t missing_sequence, struct stream_id *id) {
-    char text[ID_TEXT_BYTES];
+    char text[ID_ARGUMENT_BYTES];
     if (arg.len == 0 || arg.len >= sizeof text) return false;
     memcpy(text, arg.data, arg.len);
     text[arg.len] = '\0';
@@ -106,10 +107,14 @@ bool stream_id_step(struct stream_id *id, bool backwards) {
     return true;
 }
 
+struct slice stream_id_text(struct stream_id id, char text[STREAM_ID_BYTES]) {
+    int len = snprintf(text, STREAM_ID_BYTES, "%" PRIu64 "-%" PRIu64, id.ms, id.sequence);
+    return (struct slice){text, (size_t)len};
+}
+
 void reply_stream_id(struct buf *out, struct stream_id id) {
-    char text[ID_TEXT_BYTES];
-    int len = snprintf(text, sizeof text, "%" PRIu64 "-%" PRIu64, id.ms, id.sequence);
-    reply_bulk(out, (struct slice){text, (size_t)len});
+    char text[STREAM_ID_BYTES];
+    reply_bulk(out, stream_id_text(id, text));
 }
 
 void reply_stream_entry(struct buf *out, const struct stream_entry *entry) {

@@ -39,6 +39,9 @@ bool step_stream_id_arg(struct step *step, struct slice arg, struct stream_id *i
 /* To the next ID, or the one before. False, with no change, if there is none. */
 bool stream_id_step(struct stream_id *id, bool backwards);
 
+#define STREAM_ID_BYTES 42
+struct slice stream_id_text(struct stream_id id, char text[STREAM_ID_BYTES]);
+
 void reply_stream_id(struct buf *out, struct stream_id id);
 void reply_stream_entry(struct buf *out, const struct stream_entry *entry);
 

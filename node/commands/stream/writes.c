@@ -1,7 +1,8 @@
 /* The commands that change a stream. */
 #include "node/commands/stream/trim.h"
 
-#define XDEL_IDS 100000 /* Each is an edit of its own, and all run in one turn of the loop. */
+#define XDEL_IDS 100000      /* Each is an edit of its own, and all run in one turn of the loop. */
+#define XDEL_COST_ENTRIES 16 /* Deleting one takes about as long as returning so many. */
 
 #define ERROR_ID_TOO_LOW "ERR The ID specified in XADD is equal or smaller than the target stream top item"
 
@@ -129,7 +130,7 @@ static void run_xdel(struct step *step) {
     for (size_t at = 2; stream.present && at < step->argc; at++) {
         if (!step_stream_id_arg(step, step->argv[at], &id)) return;
     }
-    step_expect_entries(step, (step->argc - 2) * STREAM_BLOCK_ENTRIES);
+    step_expect_entries(step, (step->argc - 2) * XDEL_COST_ENTRIES);
     int64_t deleted = 0;
     for (size_t at = 2; stream.length > 0 && at < step->argc; at++) {
         deleted += arg_stream_id(step->argv[at], 0, &id) && delete_entry(step, &stream, id);

@@ -81,7 +81,8 @@ class Streams(Generator):
     def xread(self):
         keys = [self.key(), *self.several(lambda: [self.key()], 3)]
         odd = self.pick([["NOACK"], ["GROUP", "g", "c"]]) if self.sometimes(0.03) else []
-        return ["XREAD", *self.counts(), *odd, self.pick(["STREAMS", "streams"]), *keys,
+        block = ["BLOCK", self.pick([1, -1, "0.5", ""])] if self.sometimes(0.05) else []
+        return ["XREAD", *self.counts(), *block, *odd, self.pick(["STREAMS", "streams"]), *keys,
                 *(self.pick([0, "$", self.stream_id(), self.stream_id()]) for _ in keys)]
 
     def xinfo(self, key):
