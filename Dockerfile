@@ -4,7 +4,7 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS tools
 RUN apt-get -qq update && DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \
         gcc libc6-dev cmake ninja-build pkg-config busybox \
-        libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev >/dev/null
+        libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev libjemalloc-dev >/dev/null
 
 FROM tools AS build
 COPY . /src

@@ -1,5 +1,7 @@
 #include "base/mem.h"
 
+#include "base/heap.h"
+
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -43,5 +45,6 @@ char *mem_strdup(const char *text) {
 void *mem_grow(void *items, size_t *capacity, size_t wanted, size_t item_bytes) {
     if (items != NULL && wanted <= *capacity) return items;
     *capacity = max_u64(max_u64(wanted, *capacity * 2), 4);
-    return mem_realloc(items, *capacity * item_bytes);
+    size_t bytes = *capacity * item_bytes;
+    return granted(heap_resize_buffer(items, bytes), bytes);
 }

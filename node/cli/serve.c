@@ -1,5 +1,6 @@
 /* serve.c: `redoubt serve`, which runs a node on the real io. */
 #include "base/check.h"
+#include "base/heap.h"
 #include "base/io_real.h"
 #include "base/log.h"
 #include "node/cli/address.h"
@@ -170,6 +171,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
         return STATUS_FAILED;
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){.dir = values[DIR].text}, &io, err) != 0) return STATUS_FAILED;
+    heap_start_tidying();
     enum exit_status status = run_node(io, values, &settings, err);
     io_real_close(io);
     return status;

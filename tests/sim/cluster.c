@@ -1,5 +1,6 @@
 #include "tests/sim/cluster.h"
 
+#include "base/heap.h"
 #include "coordinator/ledger/ledger.h"
 #include "partition/segment.h"
 #include "recovery/copies.h"
@@ -7,7 +8,6 @@
 #include "tests/sim/client.h"
 
 #include <inttypes.h>
-#include <malloc.h>
 #include <stdarg.h>
 
 #define PEER_PORT 7379
@@ -73,21 +73,15 @@ bool cluster_fail(struct cluster *cluster, const char *format, ...) {
     return false;
 }
 
-/* Stays 0 under AddressSanitizer, which has its own allocator, and looks for leaks instead. */
-static size_t heap_bytes(void) {
-    struct mallinfo2 heap = mallinfo2();
-    return heap.uordblks + heap.hblkhd;
-}
-
 static void on_halt(void *ctx) {
     struct cluster_node *node = ctx;
     if (node->node == NULL) return;
     if (machine_exit_status(node->machine) > 0 && !node->may_fail) {
         cluster_fail(node->cluster, "%s exited with an error, and no fault explains it", node->options.name);
     }
-    size_t before_bytes = heap_bytes();
+    size_t before_bytes = heap_used_bytes(); /* 0 with sanitizers, which look for leaks instead. */
     node_free(node->node);
-    node->freed_bytes = max_u64(node->freed_bytes, before_bytes - min_u64(heap_bytes(), before_bytes));
+    node->freed_bytes = max_u64(node->freed_bytes, before_bytes - min_u64(heap_used_bytes(), before_bytes));
     node->node = NULL;
     if (disk_counters(node->machine).open_files != 0) {
         cluster_fail(node->cluster, "%s left a file open when it was freed", node->options.name);
