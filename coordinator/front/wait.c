@@ -306,9 +306,9 @@ void waits_tick(struct front *front, uint64_t now_ms) {
         struct wait *wait = wait_at(link);
         front->waits.next_timeout_ms = min_u64(front->waits.next_timeout_ms, wait->until_ms);
         if (now_ms < wait->until_ms) continue;
-        if (txn_may_commit_writes(wait->txn)) {
-            REACHED(front->site->io, "a timeout waits for a pop under way");
-        } else if (wait->seen_empty) {
+        if (wait->seen_empty) {
+            if (txn_may_commit_writes(wait->txn))
+                REACHED(front->site->io, "a timeout waits for a pop under way");
             cut_short(wait->txn, TXN_TIMED_OUT, "");
         } else if (wait->txn->state == TXN_IDLE && out_of_grace(wait)) {
             wake(wait);

@@ -73,6 +73,10 @@ BUGS = [
         "stretch_of(entry, index, 0, scratch)"),
     Bug("a rollback to a savepoint leaves its redo", "partition/changes.c",
         "part->redo.len = undo->redo_at;", ""),
+    Bug("a waiter is not brought to a new owner", "coordinator/front/wait.c",
+        "if (owner == 0) continue;", "if (owner == 0 || wait->seen_empty) continue;"),
+    Bug("a waiter times out in the middle of its pop", "coordinator/front/wait.c",
+        "if (txn_may_commit_writes(txn)) return false;", ""),
 ]
 
 

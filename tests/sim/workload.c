@@ -2,6 +2,7 @@
 
 #include "tests/sim/actor.h"
 #include "tests/sim/checker.h"
+#include "tests/sim/crew.h"
 #include "tests/sim/press.h"
 #include "tests/sim/teller.h"
 
@@ -16,6 +17,7 @@ struct workload {
     struct actor actors[MOST_ACTORS];
     struct teller tellers[MOST_TELLERS];
     struct press *press;
+    struct crew *crew; /* NULL where a FLUSHALL would take its jobs. */
 };
 
 static void on_tick(void *ctx) {
@@ -23,6 +25,7 @@ static void on_tick(void *ctx) {
     for (size_t i = 0; i < workload->actor_count; i++) actor_tick(&workload->actors[i]);
     for (size_t i = 0; i < workload->teller_count; i++) teller_tick(&workload->tellers[i]);
     press_tick(workload->press);
+    if (workload->crew != NULL) crew_tick(workload->crew);
 }
 
 static struct habits draw_habits(struct dice *dice) {
@@ -54,6 +57,7 @@ struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool w
         workload->actors[i].habits.stares = i >= working;
     }
     workload->press = press_new(&workload->stage, dice, with_flushall);
+    if (!with_flushall) workload->crew = crew_new(&workload->stage, dice);
     cluster->client_io->watch_loop(cluster->client_io, &(struct io_loop_events){.on_tick = on_tick},
                                    workload);
     return workload;
@@ -69,6 +73,7 @@ void workload_free(struct workload *workload) {
     io->watch_loop(io, &(struct io_loop_events){0}, NULL);
     leave_all(workload);
     press_free(workload->press);
+    if (workload->crew != NULL) crew_free(workload->crew);
     stage_free(&workload->stage);
     free(workload);
 }
@@ -104,6 +109,7 @@ bool workload_check(struct workload *workload) {
     struct stage *stage = &workload->stage;
     stage->faults = false;
     press_check(workload->press);
+    if (workload->crew != NULL && !crew_check(workload->crew)) return false;
     stage_read_receipts(stage);
     size_t first_read = stage->history.operations.count;
     actor_read_all(&workload->actors[0]);
@@ -131,5 +137,6 @@ uint64_t workload_most_bytes(const struct workload *workload) {
     const struct menu *menu = &workload->stage.menu;
     /* A string is a few tokens long, and few tokens are large. */
     return (uint64_t)menu->key_count * (500 + (menu->large_one_in != 0 ? 2 * menu->large_bytes : 0)) +
-           pantry_most_bytes(&menu->pantry) + workload->stage.slots.count * menu->key_count * RECEIPT_BYTES;
+           CREW_MOST_BYTES + pantry_most_bytes(&menu->pantry) +
+           workload->stage.slots.count * menu->key_count * RECEIPT_BYTES;
 }

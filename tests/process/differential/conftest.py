@@ -11,7 +11,8 @@ from differential.pair import Pair  # noqa: E402
 
 @pytest.fixture(scope="module")
 def servers(module_site):
-    return module_site.cluster(3), module_site.redis()
+    # Redis notices a timeout only at its next tick.
+    return module_site.cluster(3), module_site.redis("--hz", 500)
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ NOT_INTEGERS = ["", " 1", "1 ", "+1", "01", "-0", "-", "1.0", "x", INT64_MAX + 1
 FLOATS = ["1.5", "-0.1", "1e3", "3.0e-20", "-1e-30", ".5", "5.", "0x1p4", "1e400", "1e5000", "1e-5000", "inf",
           "-inf", "nan", "1.1e4932", " 1.5", "1.5 ", "1,5", "1\0", "0" * 5119, "0" * 5120]
 BAD_TIMES = [0, -1, -INT64_MAX - 1, INT64_MAX, INT64_MAX // 1000 + 1, "1.5", "soon", ""]
+BAD_TIMEOUTS = [-1, "-0.5", "", "soon", "nan", "inf", "1e16", "1e5000", " 1", "1 "]
 PATTERN_PARTS = [b"*", b"*", b"?", b"a", b"b", b"c", b"k", b"[", b"[", b"]", b"^", b"-", b"\\", b"{t}",
                  b"\xff", b"[a-c]", b"[^a]", b"[c-a]", b"[a-\xff]"]
 
@@ -64,6 +65,13 @@ class Generator:
         if self.sometimes(0.2):
             return self.pick([1, 1000, *(time for time in BAD_TIMES if time != INT64_MAX)])
         return YEAR_2100 * per_second + self.pick([0, 1, 499, 500, 1000])
+
+    def timeout(self):
+        """In seconds. A wait that finds nothing is over at each server's next tick."""
+        return self.pick(BAD_TIMEOUTS if self.sometimes(0.15) else [0.001, "1e-9", "0x1p-10"])
+
+    def keys(self, most):
+        return [self.key(), *self.several(lambda: [self.key()], most - 1)]
 
     def command(self):
         name, *arguments = self.well_formed()

@@ -27,12 +27,23 @@ class Lists(Generator):
         return [name, -INT64_MAX if name.upper() == "RANK" and number == -INT64_MAX - 1 else number]
 
     def lmpop(self):
-        keys = [self.key(), *self.several(lambda: [self.key()], 3)]
+        keys = self.keys(4)
         options = self.several(lambda: [self.pick(["COUNT", "count", "count", "other"]), self.index()],
                                2 if self.sometimes(0.1) else 1)
         return ["LMPOP", self.integer() if self.sometimes(0.1) else len(keys), *keys, self.end(), *options]
 
+    def blocking(self):
+        key, pick = self.key(), self.pick
+        return pick([
+            lambda: [pick(["BLPOP", "BRPOP"]), *self.keys(4), self.timeout()],
+            lambda: ["BLMOVE", key, pick([key, self.key()]), self.end(), self.end(), self.timeout()],
+            lambda: ["BRPOPLPUSH", key, pick([key, self.key()]), self.timeout()],
+            lambda: ["BLMPOP", self.timeout(), *self.lmpop()[1:]],
+        ])()
+
     def well_formed(self):
+        if self.sometimes(0.03):
+            return self.blocking()
         key, pick, several = self.key(), self.pick, self.several
         return pick([
             lambda: [pick(["LPUSH", "RPUSH"]), key, *self.items()],

@@ -28,7 +28,8 @@ class SortedSets(Generator):
     READ_ALL = ["ZRANGE", 0, -1, "WITHSCORES"]
     LOOSE = {
         **dict.fromkeys("ZADD ZINCRBY ZSCORE ZMSCORE ZRANGE ZREVRANGE ZRANGEBYSCORE ZREVRANGEBYSCORE ZPOPMIN "
-                        "ZPOPMAX ZMPOP ZUNION ZINTER ZDIFF".split(), without_sign_of_zero),
+                        "ZPOPMAX ZMPOP BZPOPMIN BZPOPMAX BZMPOP ZUNION ZINTER ZDIFF".split(),
+                        without_sign_of_zero),
         "ZRANDMEMBER": shape,
         "ZSCAN": scanned,
     }
@@ -87,7 +88,15 @@ class SortedSets(Generator):
     def pop(self):
         if self.sometimes(0.5):
             return [self.pick(["ZPOPMIN", "ZPOPMAX"]), self.key(), *self.maybe(self.rank())]
-        return ["ZMPOP", *self.counted_keys(), self.pick(["MIN", "max"]), *self.maybe("COUNT", self.rank())]
+        return ["ZMPOP", *self.zmpop_arguments()]
+
+    def zmpop_arguments(self):
+        return [*self.counted_keys(), self.pick(["MIN", "max"]), *self.maybe("COUNT", self.rank())]
+
+    def blocking(self):
+        if self.sometimes(0.5):
+            return [self.pick(["BZPOPMIN", "BZPOPMAX"]), *self.keys(4), self.timeout()]
+        return ["BZMPOP", self.timeout(), *self.zmpop_arguments()]
 
     def on_ranks(self):
         words = [self.key(), self.rank(), self.rank()]
@@ -135,5 +144,7 @@ class SortedSets(Generator):
         ])
 
     def well_formed(self):
+        if self.sometimes(0.03):
+            return self.blocking()
         return self.pick([self.add, self.add, self.add, self.on_members, self.on_members, self.pop,
                           self.on_ranks, self.on_scores, self.on_names, self.combination, self.combination])()
