@@ -170,8 +170,8 @@ struct io *machine_boot(struct machine *machine, machine_halt_fn *on_halt, void 
 
 static void process_init(struct process *process, struct machine *machine) {
     process->io = (struct io){.now_ms = now_ms,
-.now_us = now_us,
-.usage = no_usage,
+                              .now_us = now_us,
+                              .usage = no_usage,
                               .wall_ms = wall_ms,
                               .random = random_bytes,
                               .watch_loop = watch_loop,
