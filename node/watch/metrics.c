@@ -3,6 +3,7 @@
 
 #include "coordinator/status.h"
 #include "node/client/server.h"
+#include "node/pubsub/hub.h"
 #include "node/view.h"
 #include "node/watch/exposition.h"
 #include "node/watch/readiness.h"
@@ -27,6 +28,7 @@ static void write_clients(struct exposition *out, const struct server *server) {
     metric(out, "clients", "Connected clients.", server->session_count);
     metric(out, "clients_blocked", "Clients that wait in a blocking command.", server->blocked_count);
     metric(out, "clients_limit", "The most clients at once.", server->max_clients);
+    metric(out, "clients_blocked", "Clients that wait in a blocking command.", server->blocked_count);
     metric(out, "connections_total", "Connections accepted.", stats->connections);
     metric(out, "connections_rejected_total", "Connections refused at the limit.",
            stats->rejected_connections);
@@ -44,6 +46,15 @@ static void write_clients(struct exposition *out, const struct server *server) {
                           "From the start of a client's command, pipeline or EXEC to its outcome.");
     metric_timings(out, "read", &stats->reads);
     metric_timings(out, "write", &stats->writes);
+}
+
+static void write_pubsub(struct exposition *out, const struct hub *hub) {
+    metric(out, "pubsub_subscribers", "Clients that have a subscription.", hub->registry.subscriber_count);
+    metric(out, "pubsub_messages_total", "Messages pushed to this node's subscribers.", hub->stats.pushes);
+    metric_family(out, "pubsub_disconnects_total", "cause",
+                  "Subscribers closed, for reading too slowly or because a message may have been missed.");
+    metric_sample(out, "slow", hub->stats.slow_subscribers);
+    metric_sample(out, "cut_off", hub->stats.cut_off_subscribers);
 }
 
 static void write_outcomes(struct exposition *out, const struct coordinator *coordinator) {
@@ -169,6 +180,7 @@ void metrics_write(const struct node_parts *node, struct buf *text) {
     const struct site *site = coordinator_site(coordinator);
     write_process(&out, node);
     write_clients(&out, node->server);
+    write_pubsub(&out, node->server->hub);
     write_outcomes(&out, coordinator);
     if (site->ledger == NULL) return;
     const struct owner *owner = coordinator_owner(coordinator);

@@ -8,6 +8,7 @@ struct readiness readiness_of(const struct node_parts *node) {
     if (node->stopping) return (struct readiness){false, "this node is stopping"};
     if (site->ledger == NULL) return (struct readiness){false, "this node belongs to no store yet"};
     if (global_log_disk_stalled(site->log)) return (struct readiness){false, "this node's disk hangs"};
+    if (site->incarnation == 0 && site_lone(site)) return (struct readiness){false, "this node is starting"};
     if (site->incarnation == 0)
         return (struct readiness){false, "this node waits for a majority to admit it"};
     if (!owner_has_lease(coordinator_owner(coordinator)))

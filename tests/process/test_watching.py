@@ -181,6 +181,12 @@ def test_the_slow_log_has_the_entries_that_redis_has(lone, reference):
     assert entries(lone) == entries(reference)
 
 
+def test_waiting_for_an_element_is_not_slow(lone):
+    lone.call("CONFIG", "SET", "slowlog-log-slower-than", 50000)
+    assert lone.call("BLPOP", "nothing", 0.1) is None
+    assert all(entry[3][0] != b"BLPOP" for entry in lone.call("SLOWLOG", "GET", -1))
+
+
 def test_info_gives_what_tools_read(lone):
     before = info(lone)
     lone.call("SET", "large", "x" * 8_000_000)
