@@ -77,6 +77,10 @@ BUGS = [
         "if (owner == 0) continue;", "if (owner == 0 || wait->seen_empty) continue;"),
     Bug("a waiter times out in the middle of its pop", "coordinator/front/wait.c",
         "if (txn_may_commit_writes(txn)) return false;", ""),
+    Bug("a repeated attempt publishes again", "node/pubsub/post.h", "    post->end = post->kept;\n", ""),
+    Bug("a failed transaction publishes", "node/pubsub/post.c",
+        "if (!committed) {", "if (!committed && statement) {"),
+    Bug("a fenced node keeps its subscribers", "node/pubsub/hub.c", "session->state = SESSION_DEAD;", ""),
 ]
 
 
