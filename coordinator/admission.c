@@ -14,9 +14,9 @@ static void ask(const struct site *site, struct leader *leader, struct entry *en
         return;
     }
     /* Nobody tells a node that is no member who leads. */
-    for (size_t i = 0; i < site->peer_count; i++) {
-        leader_send(leader, peers_member_named(site->peers, site->peer_names[i]), entry);
-    }
+    member_id routed[LIMIT_MEMBERS];
+    size_t count = site_lone(site) ? 0 : peers_routed(site->peers, routed, LIMIT_MEMBERS);
+    for (size_t i = 0; i < count; i++) leader_send(leader, routed[i], entry);
 }
 
 incarnation_id admission_pursue(struct admission *admission, const struct site *site, struct leader *leader) {

@@ -5,6 +5,7 @@
 #include "coordinator/gossip.h"
 #include "coordinator/ledger/apply.h"
 #include "coordinator/ledger/snapshot.h"
+#include "coordinator/members/presence.h"
 #include "coordinator/owner/waiters.h"
 #include "coordinator/patience.h"
 #include "replication/donor.h"
@@ -30,6 +31,7 @@ struct coordinator {
     struct leader *leader;
     struct owner *owner;
     struct gossip *gossip;
+    struct members *members;
     struct admission admission;
     uint64_t layout_version;
     member_id known_leader;
@@ -124,7 +126,12 @@ static void on_fenced(void *ctx, const struct ledger_member *member) {
     struct coordinator *coordinator = ctx;
     coordinator->totals.fences += admitted(coordinator);
     front_on_fenced(coordinator->front, member);
-    if (member->incarnation == coordinator->site.incarnation) accept_fence(coordinator);
+    if (member->incarnation != coordinator->site.incarnation) return;
+    if (member->leaving && !ledger_holds_copies(coordinator->site.ledger, member->id)) {
+        end_incarnation(coordinator);
+    } else {
+        accept_fence(coordinator);
+    }
 }
 
 static void apply_entry(void *ctx, uint64_t index, struct slice bytes) {
@@ -160,6 +167,7 @@ static bool load_snapshot(void *ctx, uint64_t index, struct slice snapshot) {
                   index, err.text);
         return false;
     }
+    ledger_loaded_at(site->ledger, index);
     leader_on_snapshot(coordinator->leader);
     front_on_snapshot(coordinator->front);
     if (!admitted(coordinator)) return true;
@@ -174,11 +182,14 @@ static bool load_snapshot(void *ctx, uint64_t index, struct slice snapshot) {
 }
 
 /* Only the epoch that our own ledger shows: a node that took records of a later one might still be told that
- * it owns an earlier one, and overwrite them. */
+ * it owns an earlier one, and overwrite them. And only for a copy that the pruner would leave alone. */
 static bool accepts_records(void *ctx, uint32_t segment, uint64_t epoch) {
-    const struct site *site = &((struct coordinator *)ctx)->site;
+    struct coordinator *coordinator = ctx;
+    const struct site *site = &coordinator->site;
     const struct ledger_segment *listed = &site->ledger->segments[segment];
-    return listed->epoch == epoch && listed->owner != site->self;
+    if (listed->epoch != epoch || listed->owner == site->self) return false;
+    owner_on_shipped(coordinator->owner, segment);
+    return !ledger_upgraded(site->ledger) || ledger_wants_copy(site->ledger, segment, site->self);
 }
 
 int coordinator_attach(struct coordinator *coordinator, struct global_log *log, uint32_t segment_count,
@@ -205,12 +216,15 @@ int coordinator_attach(struct coordinator *coordinator, struct global_log *log, 
                                                          .fetcher = replica_fetcher(coordinator->replica),
                                                          .run_step = coordinator->run_step});
     coordinator->gossip = gossip_new(site, coordinator->owner);
+    coordinator->members =
+        members_new(site, coordinator->leader, coordinator->owner, replica_fetcher(coordinator->replica));
     site->io->wake(site->io);
     return global_log_start(log, site->peers, &events, coordinator, err);
 }
 
 void coordinator_free(struct coordinator *coordinator) {
     if (coordinator->site.ledger != NULL) {
+        members_free(coordinator->members);
         gossip_free(coordinator->gossip);
         owner_free(coordinator->owner);
         leader_free(coordinator->leader);
@@ -248,12 +262,24 @@ struct coordinator_stats coordinator_stats(const struct coordinator *coordinator
     return coordinator->totals;
 }
 
+struct members *coordinator_members(const struct coordinator *coordinator) {
+    return coordinator->members;
+}
+
+void coordinator_retire(struct coordinator *coordinator) {
+    if (!admitted(coordinator) || site_lone(&coordinator->site)) return;
+    members_note_end(coordinator->members, coordinator->site.incarnation);
+    channels_flush(coordinator->channels);
+    end_incarnation(coordinator);
+}
+
 /* Applies what is committed, and acts on it. */
 static void follow_log(struct coordinator *coordinator) {
     struct site *site = &coordinator->site;
     coordinator->log_has_news = false;
     global_log_flush(site->log);
     if (!admitted(coordinator)) {
+        if (members_stopping(coordinator->members)) return;
         site->incarnation = admission_pursue(&coordinator->admission, site, coordinator->leader);
         if (!admitted(coordinator)) return;
         log_info(site->io, "serving as incarnation %" PRIu64, site->incarnation);
@@ -292,6 +318,8 @@ int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t
         return broadcast_receive(coordinator->broadcast, from, body, err);
     case MESSAGE_PATIENCE:
         return patience_receive(&coordinator->site, body, err);
+    case MESSAGE_PRESENCE:
+        return presence_receive(coordinator->site.presence, from, body, err);
     case MESSAGE_GOSSIP:
         return gossip_receive(coordinator->gossip, from, body, err);
     default:
@@ -304,6 +332,7 @@ void coordinator_on_route(struct coordinator *coordinator, member_id member) {
     raft_reconnected(global_log_raft(coordinator->site.log), member);
     fetcher_on_route(replica_fetcher(coordinator->replica), member);
     channels_on_route(coordinator->channels, member);
+    presence_on_route(coordinator->site.presence);
     broadcast_on_route(coordinator->broadcast, member);
     if (admitted(coordinator)) owner_on_route(coordinator->owner, member);
 }
@@ -341,6 +370,7 @@ void coordinator_tick(struct coordinator *coordinator) {
         if (admitted(coordinator)) tick_incarnation(coordinator);
         channels_tick(coordinator->channels);
         gossip_tick(coordinator->gossip);
+        members_tick(coordinator->members);
         if (!site_lone(site)) log_new_leader(coordinator);
     }
     front_tick(coordinator->front);

@@ -4,6 +4,7 @@
 
 #include "coordinator/broadcast.h"
 #include "coordinator/front/front.h"
+#include "coordinator/members/members.h"
 #include "coordinator/owner/owner.h"
 
 struct coordinator;
@@ -19,9 +20,10 @@ void coordinator_free(struct coordinator *coordinator);
 const struct site *coordinator_site(const struct coordinator *coordinator);
 struct front *coordinator_front(const struct coordinator *coordinator);
 struct broadcast *coordinator_broadcast(const struct coordinator *coordinator);
-/* Both are NULL without a store. */
+/* All three are NULL without a store. */
 const struct owner *coordinator_owner(const struct coordinator *coordinator);
 struct gossip *coordinator_gossip(const struct coordinator *coordinator);
+struct members *coordinator_members(const struct coordinator *coordinator);
 
 /* What this process has seen since it started. Entries that it only replays do not count. */
 struct coordinator_stats {
@@ -33,6 +35,8 @@ struct coordinator_stats coordinator_stats(const struct coordinator *coordinator
 int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t kind, struct slice body,
                         struct err *err);
 void coordinator_on_route(struct coordinator *coordinator, member_id member);
+/* After the handover, and when no client waits: ends the incarnation, until members_fenced(). */
+void coordinator_retire(struct coordinator *coordinator);
 void coordinator_tick(struct coordinator *coordinator);
 /* Does the turn's work, starts the journal's flush, and leaves the messages for peers_flush(). */
 void coordinator_turn(struct coordinator *coordinator);

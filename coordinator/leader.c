@@ -6,7 +6,6 @@
 #include "base/log.h"
 #include "coordinator/ledger/report.h"
 #include "coordinator/patience.h"
-#include "coordinator/voters.h"
 
 #include <inttypes.h>
 
@@ -27,7 +26,7 @@ struct leader {
     const struct site *site;
     VEC(struct standing) standings;
     uint64_t term;
-    uint64_t all_heard_ms, grace_until_ms, last_tick_ms, next_review_ms;
+    uint64_t all_heard_ms, grace_until_ms, last_tick_ms;
     struct buf reports, scratch;
 };
 
@@ -101,6 +100,10 @@ static void take_report(struct leader *leader, member_id from, struct slice repo
 static void take_application(struct leader *leader, const struct entry *entry) {
     const struct ledger_member *member = ledger_member(leader->site->ledger, entry->member);
     if (member == NULL || member->successor != 0) {
+        const struct ledger *ledger = leader->site->ledger;
+        if (ledger_member_named(ledger, slice_of(entry->name)) == NULL ||
+            ledger_id_departed(ledger, entry->member))
+            return;
         struct entry join = *entry;
         join.kind = ENTRY_JOIN;
         if (propose_once(leader, &join)) {
@@ -122,8 +125,10 @@ static void take(struct leader *leader, member_id from, const struct entry *entr
         for (struct unpacker in = unpacker_of(entry->reports); unpack_more(&in);) {
             take_report(leader, from, unpack_bytes(&in));
         }
-    } else if (raft.leading) {
+    } else if (raft.leading && (entry->kind == ENTRY_ADMIT || entry->kind == ENTRY_JOIN)) {
         take_application(leader, entry);
+    } else if (raft.leading) {
+        propose(leader, entry);
     }
 }
 
@@ -138,11 +143,18 @@ void leader_send(struct leader *leader, member_id to, const struct entry *entry)
     }
 }
 
+/* A member that asks for its own fence has stopped serving, so its lease need not run out first. */
+static bool may_propose(member_id from, const struct entry *entry) {
+    enum entry_kind kind = entry->kind;
+    if (kind == ENTRY_ADMIT || kind == ENTRY_JOIN || kind == ENTRY_FENCE || kind == ENTRY_ADDRESS)
+        return entry->member == from;
+    return kind == ENTRY_COMMIT || kind == ENTRY_ENROL || kind == ENTRY_LEAVE;
+}
+
 int leader_receive(struct leader *leader, member_id from, struct slice proposal, struct err *err) {
     struct entry entry;
     if (entry_decode(proposal, leader->site->ledger->segment_count, &entry, err) != 0) return -1;
-    bool application = (entry.kind == ENTRY_ADMIT || entry.kind == ENTRY_JOIN) && entry.member == from;
-    if (entry.kind != ENTRY_COMMIT && !application) {
+    if (!may_propose(from, &entry)) {
         return err_set(err, ERR_CORRUPT, "a proposal that only the leader may make");
     }
     take(leader, from, &entry);
@@ -178,20 +190,6 @@ static void fence_the_silent(struct leader *leader, uint64_t now_ms) {
     }
 }
 
-static void forget_the_replaced(struct leader *leader) {
-    const struct site *site = leader->site;
-    for (size_t i = 0; i < site->ledger->member_count; i++) {
-        const struct ledger_member *member = &site->ledger->members[i];
-        if (member->successor == 0 || !member->fenced || voters_has(site, member->id) ||
-            ledger_holds_copies(site->ledger, member->id)) {
-            continue;
-        }
-        if (propose_once(leader, &(struct entry){.kind = ENTRY_FORGET, .member = member->id})) {
-            log_info(site->io, "the new %s has taken over all duties of the old one", member->name);
-        }
-    }
-}
-
 void leader_tick(struct leader *leader) {
     const struct site *site = leader->site;
     uint64_t now_ms = site_now_ms(site);
@@ -200,10 +198,6 @@ void leader_tick(struct leader *leader) {
     leader->last_tick_ms = now_ms;
     if (!leading || site_lone(site)) return;
     if (now_ms >= max_u64(leader->grace_until_ms, site->patience->until_ms)) fence_the_silent(leader, now_ms);
-    if (now_ms < leader->next_review_ms) return;
-    leader->next_review_ms = now_ms + 5 * IO_TICK_MS;
-    voters_review(site);
-    forget_the_replaced(leader);
 }
 
 void leader_flush(struct leader *leader) {

@@ -10,7 +10,7 @@ struct leader;
 struct leader *leader_new(const struct site *site);
 void leader_free(struct leader *leader);
 
-/* Sends a commit, admit or join entry to this member, which may be ourselves. */
+/* Sends an entry to this member, which may be ourselves. It may be lost, so senders repeat it. */
 void leader_send(struct leader *leader, member_id to, const struct entry *entry);
 int leader_receive(struct leader *leader, member_id from, struct slice proposal, struct err *err);
 

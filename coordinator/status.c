@@ -1,7 +1,8 @@
 #include "coordinator/status.h"
 
 #include "base/json.h"
-#include "coordinator/voters.h"
+#include "coordinator/members/presence.h"
+#include "coordinator/members/voters.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -30,6 +31,50 @@ static enum segment_condition condition_of(const struct site *site, const struct
     return news != NULL ? news->conditions[segment] : SEGMENT_COLD;
 }
 
+/* NULL for a member that simply serves, or is down. */
+static const char *activity_of(const struct site *site, const struct ledger_member *member) {
+    const struct presence_note *note = presence_of(site, member);
+    if (member->leaving) return "leaving";
+    if (member->absent) return member->incarnation == 0 ? "joining" : "absent";
+    return note != NULL && note->stopping ? "stopping" : NULL;
+}
+
+struct moves {
+    uint32_t copies;   /* To be made, or to be dropped from a set that shrinks. */
+    uint32_t owners;   /* Segments that are away from a home that is up. */
+    uint32_t segments; /* Whose replicas or home are not yet as planned. */
+    uint32_t single;   /* With one copy, in a store that is meant to have more. */
+};
+
+static struct moves count_moves(const struct site *site) {
+    struct moves moves = {0};
+    for (uint32_t i = 0; i < site->ledger->segment_count; i++) {
+        const struct ledger_segment *segment = &site->ledger->segments[i];
+        struct replica_set goal = ledger_goal(site->ledger, i);
+        uint32_t kept = 0;
+        for (size_t k = 0; k < goal.count; k++) kept += replica_set_has(&segment->replicas, goal.members[k]);
+        uint32_t copies = (uint32_t)max_u64(goal.count, segment->replicas.count) - kept;
+        moves.copies += copies;
+        moves.owners += segment->owner != goal.members[0] &&
+                        presence_steady(site, ledger_member(site->ledger, goal.members[0]));
+        moves.segments += copies > 0 || segment->rehoming;
+        moves.single += segment->replicas.count == 1 && goal.count > 1;
+    }
+    return moves;
+}
+
+static void find_move_problems(const struct site *site, struct buf *problems) {
+    struct moves moves = count_moves(site);
+    if (site->ledger->planned_version != site->ledger->roster_version)
+        add_problem(problems, "The segments are about to be shared out anew.");
+    if (moves.segments > 0)
+        add_problem(problems, "%u %s moving to other nodes.", moves.segments,
+                    moves.segments == 1 ? "segment is" : "segments are");
+    if (moves.single > 0)
+        add_problem(problems, "%u %s still on one disk only.", moves.single,
+                    moves.single == 1 ? "segment is" : "segments are");
+}
+
 static void find_member_problems(const struct site *site, const struct gossip *gossip, struct buf *problems) {
     for (size_t i = 0; i < site->ledger->member_count; i++) {
         const struct ledger_member *member = &site->ledger->members[i];
@@ -37,6 +82,12 @@ static void find_member_problems(const struct site *site, const struct gossip *g
         if (member->successor != 0) {
             add_problem(problems, "%s is a new member, and is still taking over from the old one.",
                         member->name);
+        } else if (member->absent && !member->leaving && member->incarnation != 0) {
+            add_problem(problems,
+                        "%s has been down for long, and has lost its share. Start it, or remove it.",
+                        member->name);
+        } else if (activity_of(site, member) != NULL) {
+            add_problem(problems, "%s is %s.", member->name, activity_of(site, member));
         } else if (!status_member_up(site, member)) {
             add_problem(problems, "%s is down.", member->name);
         } else if (news == NULL || news->log_behind) {
@@ -60,6 +111,7 @@ static void find_problems(const struct site *site, struct gossip *gossip, struct
     if (global_log_disk_stalled(site->log)) add_problem(problems, "%s's disk hangs.", site->name);
     find_member_problems(site, gossip, problems);
     if (!voters_in_place(site)) add_problem(problems, "The set of voters is being changed.");
+    find_move_problems(site, problems);
 
     uint32_t counts[SEGMENT_CONDITIONS] = {0};
     for (uint32_t i = 0; i < site->ledger->segment_count; i++) counts[condition_of(site, gossip, i)]++;
@@ -87,10 +139,37 @@ static void write_name(const struct ledger *ledger, member_id id, struct buf *ou
     }
 }
 
-static void write_node(const char *name, bool up, bool first, struct buf *out) {
+static void write_names(const struct ledger *ledger, const struct replica_set *replicas, struct buf *out) {
+    for (size_t i = 0; i < replicas->count; i++) {
+        buf_printf(out, i == 0 ? "[" : ", ");
+        write_name(ledger, replicas->members[i], out);
+    }
+    buf_printf(out, "]");
+}
+
+static void write_text(const char *key, const char *text, struct buf *out) {
+    buf_printf(out, ", \"%s\": ", key);
+    if (text != NULL && text[0] != '\0') {
+        json_quote(out, slice_of(text));
+    } else {
+        buf_printf(out, "null");
+    }
+}
+
+/* Leaves the object open. */
+static void begin_node(const char *name, bool up, bool first, struct buf *out) {
     buf_printf(out, "%s{\"name\": ", first ? "" : ", ");
     json_quote(out, slice_of(name));
-    buf_printf(out, ", \"state\": \"%s\"}", up ? "up" : "down");
+    buf_printf(out, ", \"state\": \"%s\"", up ? "up" : "down");
+}
+
+static void write_member(const struct site *site, const struct ledger_member *member, bool first,
+                         struct buf *out) {
+    begin_node(member->name, status_member_up(site, member), first, out);
+    buf_printf(out, ", \"voter\": %s", voters_votes(site, member->id) ? "true" : "false");
+    write_text("address", member->address, out);
+    write_text("activity", activity_of(site, member), out);
+    buf_printf(out, "}");
 }
 
 static void write_segment(const struct site *site, const struct gossip *gossip, uint32_t id,
@@ -102,12 +181,12 @@ static void write_segment(const struct site *site, const struct gossip *gossip, 
     const struct ledger_segment *segment = &site->ledger->segments[id];
     buf_printf(out, "%s{\"id\": %u, \"owner\": ", id == 0 ? "" : ", ", id);
     write_name(site->ledger, segment->owner, out);
-    buf_printf(out, ", \"replicas\": [");
-    for (size_t i = 0; i < segment->replicas.count; i++) {
-        if (i > 0) buf_printf(out, ", ");
-        write_name(site->ledger, segment->replicas.members[i], out);
-    }
-    buf_printf(out, "], \"epoch\": %" PRIu64 ", \"committed\": %" PRIu64 ", \"state\": \"%s\"}",
+    buf_printf(out, ", \"replicas\": ");
+    write_names(site->ledger, &segment->replicas, out);
+    struct replica_set goal = ledger_goal(site->ledger, id);
+    buf_printf(out, ", \"goal\": ");
+    write_names(site->ledger, &goal, out);
+    buf_printf(out, ", \"epoch\": %" PRIu64 ", \"committed\": %" PRIu64 ", \"state\": \"%s\"}",
                segment->epoch, segment->committed.position, states[condition_of(site, gossip, id)]);
 }
 
@@ -124,10 +203,11 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
     size_t listed = 0;
     for (size_t i = 0; i < ledger->member_count; i++) {
         const struct ledger_member *member = &ledger->members[i];
-        if (member->successor == 0)
-            write_node(member->name, status_member_up(site, member), listed++ == 0, out);
+        if (member->successor == 0) write_member(site, member, listed++ == 0, out);
     }
-    buf_printf(out, "], \"segments\": [");
+    struct moves moves = count_moves(site);
+    buf_printf(out, "], \"moves\": {\"copies\": %u, \"owners\": %u}, \"segments\": [", moves.copies,
+               moves.owners);
     for (uint32_t i = 0; i < ledger->segment_count; i++) write_segment(site, gossip, i, out);
     buf_printf(out, "]}");
 }
@@ -136,10 +216,11 @@ void status_write_unfounded(const struct site *site, const char *problem, struct
     buf_printf(out, "{\"healthy\": false, \"problems\": [");
     json_quote(out, slice_of(problem));
     buf_printf(out, "], \"leader\": null, \"nodes\": [");
-    write_node(site->name, true, true, out);
+    begin_node(site->name, true, true, out);
     for (size_t i = 0; i < site->peer_count; i++) {
         member_id member = peers_member_named(site->peers, site->peer_names[i]);
-        write_node(site->peer_names[i], member != 0 && site_reaches(site, member), false, out);
+        buf_printf(out, "}");
+        begin_node(site->peer_names[i], member != 0 && site_reaches(site, member), false, out);
     }
-    buf_printf(out, "], \"segments\": []}");
+    buf_printf(out, "}], \"segments\": []}");
 }

@@ -13,6 +13,8 @@ struct tuning tuning_default(void) {
         .snapshot_entries = 4096,
         .idle_transaction_ms = 30000,
         .return_after_ms = 1500,
+        .replace_after_ms = 600000,
+        .move_bytes_per_second = 32 * MIB,
         .checkpoint_floor_bytes = 2 * MIB,
         .log_budget_bytes = 24 * MIB,
         .piece_bytes = 256 * KIB,

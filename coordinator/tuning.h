@@ -8,12 +8,14 @@ struct tuning {
     uint32_t lease_ms;    /* L of rule F1. The same on every node. */
     uint32_t election_ms; /* The shortest silence after which a leader is replaced. */
     uint32_t snapshot_entries;
-    uint32_t idle_transaction_ms;  /* How long an interactive transaction may go without a statement. */
-    uint32_t return_after_ms;      /* How long a node must be back before it gets its segments again. */
-    size_t checkpoint_floor_bytes; /* A segment is due when its log outgrows this and its image. */
-    size_t log_budget_bytes;       /* The floor gives way while an owner's logs together are larger. */
-    size_t piece_bytes;            /* Of images and logs, when captured or fetched. */
-    size_t backlog_bytes;          /* Of records waiting for one slow peer. */
+    uint32_t idle_transaction_ms; /* How long an interactive transaction may go without a statement. */
+    uint32_t return_after_ms;     /* How long a node must be back before it gets its segments again. */
+    uint32_t replace_after_ms;    /* How long a node must be down before its copies are rebuilt elsewhere. */
+    uint64_t move_bytes_per_second; /* At which an owner makes new replicas. */
+    size_t checkpoint_floor_bytes;  /* A segment is due when its log outgrows this and its image. */
+    size_t log_budget_bytes;        /* The floor gives way while an owner's logs together are larger. */
+    size_t piece_bytes;             /* Of images and logs, when captured or fetched. */
+    size_t backlog_bytes;           /* Of records waiting for one slow peer. */
 };
 
 struct tuning tuning_default(void);

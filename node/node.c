@@ -101,7 +101,7 @@ static int open_peers(struct node *node, struct site *site, struct err *err) {
     for (size_t i = 0; i < options->founder_count; i++) {
         const struct node_founder *founder = &options->founders[i];
         if (strcmp(founder->name, options->name) == 0) {
-            peers_options.address = founder->address;
+            site->address = peers_options.address = founder->address;
         } else {
             site->peer_names[site->peer_count++] = founder->name;
         }

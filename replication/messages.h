@@ -14,6 +14,7 @@ enum message_kind {
     MESSAGE_CHANNEL = 17,  /* Requests and replies between a front and an owner. */
     MESSAGE_GOSSIP = 18,
     MESSAGE_PATIENCE = 19,
+    MESSAGE_PRESENCE = 20,
     MESSAGE_BROADCAST = 24, /* Questions to every node, and their answers. */
 
     MESSAGE_FOUNDING = 32,

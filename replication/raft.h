@@ -80,6 +80,7 @@ enum raft_change {
     RAFT_ADD_STANDBY,
     RAFT_PROMOTE,
     RAFT_REMOVE,
+    RAFT_DEMOTE,
 };
 /* False, to be tried again later: not the leader, nothing committed in this term, another change under way,
  * or a standby that has not caught up. */
@@ -93,6 +94,7 @@ struct raft_status {
     uint64_t last_index, commit_index, applied_index;
     bool leading; /* This is the leader, and it has applied an entry of its own term. */
     bool doubtful;
+    bool changing; /* The latest configuration is not known to be committed. */
 };
 struct raft_status raft_status(const struct raft *raft);
 /* The latest configuration, committed or not. Borrowed until the next call that is no getter. */

@@ -12,6 +12,7 @@
 
 #define PROBE_INTERVAL_MS 100
 #define HURRY_MS 200
+#define EAGER_TICKS 10
 #define SILENT_ROUNDS_MAX 8
 #define PROBES_PER_FULL_ROUND 10 /* Then even followers in step are asked, so that damage is heard of. */
 
@@ -51,6 +52,7 @@ struct shipper {
     RING(struct own_ack) own_acks;
     struct outbox outbox;
     uint64_t next_probe_ms, probe_round;
+    unsigned eager_ticks;                /* Left since a segment was last started. */
     struct place latest, latest_at_tick; /* Of the records appended. */
     uint64_t hurry_until_ms;             /* 0 unless S3 is suspended. */
 };
@@ -102,6 +104,7 @@ void shipper_start(struct shipper *shipper, uint32_t segment, uint64_t epoch, st
         shipment->followers[i].in_step = replicas->members[i] == shipper->context->self;
     }
     queue(shipper, segment);
+    shipper->eager_ticks = EAGER_TICKS;
 }
 
 void shipper_stop(struct shipper *shipper, uint32_t segment) {
@@ -223,18 +226,22 @@ void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id le
 
 bool shipper_promote(struct shipper *shipper, uint32_t segment, member_id leaving, uint64_t position) {
     struct shipment *shipment = &shipper->shipments[segment];
-    struct follower *learner = &shipment->followers[shipment->replicas.count];
-    struct follower *place = follower_of(shipment, leaving);
-    if (place == NULL || place == learner || !learner->in_step || learner->position < position) return false;
+    const struct follower *learner = &shipment->followers[shipment->replicas.count];
+    if (learner->member != 0 && (!learner->in_step || learner->position < position)) return false;
 
-    struct follower left = *place;
-    *place = *learner;
-    if (!shipper_durable(shipper, segment, position)) {
-        *place = left;
-        return false;
+    struct follower next[LIMIT_REPLICAS + 1] = {0};
+    size_t count = 0, holding = 0;
+    for (size_t i = 0; i <= shipment->replicas.count; i++) {
+        const struct follower *follower = &shipment->followers[i];
+        if (follower->member == 0 || follower->member == leaving) continue;
+        next[count++] = *follower;
+        holding += follower->position >= position;
     }
-    shipment->replicas.members[place - shipment->followers] = learner->member;
-    *learner = (struct follower){0};
+    ASSERT(count <= LIMIT_REPLICAS, "a full set does not grow");
+    if (2 * holding <= count) return false;
+    memcpy(shipment->followers, next, sizeof next);
+    shipment->replicas = (struct replica_set){.count = count};
+    for (size_t i = 0; i < count; i++) shipment->replicas.members[i] = next[i].member;
     return true;
 }
 
@@ -309,11 +316,21 @@ static void review_pace(struct shipper *shipper, uint64_t now_ms) {
     outbox_hurry(&shipper->outbox);
 }
 
+/* A replica ignores a new owner until its own ledger shows it, and writes should not wait for the next probe.
+ */
+static void greet_again(struct shipper *shipper) {
+    shipper->eager_ticks--;
+    for (uint32_t i = 0; i < shipper->context->segment_count; i++) {
+        if (shipper->shipments[i].started && shipper_quorum(shipper, i) == QUORUM_BEHIND) queue(shipper, i);
+    }
+}
+
 void shipper_tick(struct shipper *shipper) {
     struct io *io = shipper->context->io;
     uint64_t now_ms = io->now_ms(io);
     if (shipper->lone) return;
     review_pace(shipper, now_ms);
+    if (shipper->eager_ticks > 0) greet_again(shipper);
     if (now_ms < shipper->next_probe_ms) return;
     shipper->next_probe_ms = now_ms + PROBE_INTERVAL_MS;
     bool everyone = ++shipper->probe_round % PROBES_PER_FULL_ROUND == 0;

@@ -54,7 +54,8 @@ struct replica_lag shipper_lag(const struct shipper *shipper, member_id member);
 
 /* Ships to this member too, without counting it. 0 for none. */
 void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id learner);
-/* Puts the learner in the place of `leaving`, if it and a quorum of the new set hold `position` (rule R2). */
+/* Puts the learner in the place of `leaving`, if it and a quorum of the new set hold `position` (rule R2).
+ * With `leaving` 0 the set grows, and without a learner it shrinks. */
 bool shipper_promote(struct shipper *shipper, uint32_t segment, member_id leaving, uint64_t position);
 
 /* Tells the replicas soon that there is a new image. */

@@ -17,7 +17,7 @@ enum item_kind {
     ITEM_VOTE,     /* txn, participants, segments changed */
     ITEM_ABORT,    /* txn, segments that got an abort record. It also asks for the abort (rule M3). */
     ITEM_RELEASE,  /* segment, successor (rule R1) */
-    ITEM_REPLACE,  /* segment, successor, leaving (rule R2) */
+    ITEM_REPLACE,  /* segment, successor, leaving; 0 for either if the set shrinks or grows (rule R2) */
     ITEM_KIND_COUNT,
 };
 

@@ -192,6 +192,10 @@ int ledger_load(struct ledger *ledger, struct slice snapshot, struct err *err) {
     return 0;
 }
 
+void ledger_loaded_at(struct ledger *ledger, uint64_t index) {
+    for (uint32_t i = 0; i < ledger->segment_count; i++) ledger->segments[i].placed_index = index;
+}
+
 void ledger_save_founding(const struct founder *founders, size_t count, uint32_t segment_count,
                           struct buf *out) {
     struct ledger *ledger = ledger_new(segment_count);

@@ -6,6 +6,8 @@
 void ledger_save(const struct ledger *ledger, struct buf *out);
 /* Replaces the ledger's contents. On ERR_CORRUPT or ERR_VERSION nothing has changed. */
 int ledger_load(struct ledger *ledger, struct slice snapshot, struct err *err);
+/* Notes the entry at which the snapshot just loaded was taken. */
+void ledger_loaded_at(struct ledger *ledger, uint64_t index);
 
 struct founder {
     member_id id;

@@ -41,6 +41,7 @@ void owner_free(struct owner *owner) {
     idmap_free(&owner->visits_by_id);
     buf_free(&owner->scratch);
     free(owner->liveness.items);
+    free(owner->departures.items);
     free(owner->holdings);
     free(owner);
 }
@@ -54,7 +55,8 @@ void owner_begin(struct owner *owner) {
     owner->waiters = waiters_new(owner);
     owner->marks = NEW(struct marks);
     owner->layout_version = 0;
-    owner->liveness.count = 0;
+    owner->liveness.count = owner->departures.count = 0;
+    owner->next_wave_ms = owner->settled_index = 0;
     owner->wedged = false;
     owner_follow_ledger(owner);
 }
@@ -224,7 +226,7 @@ void owner_flush(struct owner *owner) {
     waiters_run(owner->waiters);
     loader_run(owner);
     checkpointer_run(owner);
-    placement_run(owner);
+    moves_run(owner);
     shipper_flush(owner->shipper, site_raft(owner->site).partner);
     shipper_poll(owner->shipper);
     reporter_flush(owner->reporter);
@@ -234,6 +236,10 @@ void owner_flush(struct owner *owner) {
     owner->stir_next_turn = false;
     if (!list_empty(&owner->runnable) || (owner->stirred && !list_empty(&owner->parked)))
         owner->site->io->wake(owner->site->io);
+}
+
+uint64_t owner_settled_index(const struct owner *owner) {
+    return owner->settled_index;
 }
 
 bool owner_wedged(const struct owner *owner) {

@@ -56,6 +56,15 @@ bool owner_run(struct owner *owner);
 /* Once a turn, after that: ships the new records, and reports. */
 void owner_flush(struct owner *owner);
 
+/* Another owner ships the segment, so it has recovered it. */
+void owner_on_shipped(struct owner *owner, uint32_t segment);
+/* From now on it gives all its segments away. */
+void owner_hand_over(struct owner *owner);
+/* How many it has in memory, or has released without the ledger showing that yet. */
+size_t owner_held(const struct owner *owner);
+/* As in members/presence.h. */
+uint64_t owner_settled_index(const struct owner *owner);
+
 /* Whether only a new incarnation helps: records that the replicas lack are in a damaged copy, so they can
  * neither commit nor get into an image, and all later ones wait behind them. */
 bool owner_wedged(const struct owner *owner);

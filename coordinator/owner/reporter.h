@@ -20,7 +20,7 @@ void reporter_add_item(struct reporter *reporter, const struct report_item *item
 /* Returns the pre-commit's csn. `mark` is the request that it answers, or {0, 0} (rule F4). */
 uint64_t reporter_close(struct reporter *reporter, struct txn_id mark);
 
-/* Puts the segment's learner in the place of `leaving`, if rule R2 allows that now. */
+/* Puts the segment's learner in the place of `leaving`, if rule R2 allows that now. Either may be 0. */
 bool reporter_replace(struct reporter *reporter, uint32_t segment, member_id leaving, member_id successor);
 
 uint64_t reporter_last_csn(const struct reporter *reporter);

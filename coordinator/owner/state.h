@@ -34,7 +34,8 @@ struct holding {
     uint64_t wedged_since_ms; /* See owner_wedged(). */
 
     member_id heir; /* While draining. */
-    uint64_t drain_until_ms;
+    uint64_t drain_began_ms;
+    member_id learner; /* While ready. */
 
     uint64_t images_begun, images_ended; /* Numbers of this holding's checkpoints. */
     uint64_t image_wanted, image_made;
@@ -44,6 +45,7 @@ struct liveness {
     member_id member;
     incarnation_id incarnation;
     uint64_t since_ms;
+    uint32_t owned;
 };
 
 struct owner {
@@ -83,6 +85,10 @@ struct owner {
     uint64_t checkpoint_retry_ms;
     size_t draining;
     VEC(struct liveness) liveness;
+    VEC(uint32_t) departures; /* The segments of the latest wave that have yet to arrive. */
+    uint64_t next_wave_ms;
+    uint64_t copies_paid_us, settled_index;
+    bool handing_over;
     uint64_t next_review_ms;
     uint32_t sweep_cursor;
 };
@@ -107,7 +113,22 @@ void checkpointer_run(struct owner *owner);
 
 /* placement.c */
 void placement_review(struct owner *owner);
-void placement_run(struct owner *owner);
+
+/* moves.c */
+void moves_review(struct owner *owner);
+void moves_run(struct owner *owner);
+/* The segment must hold no lock, and nothing uncommitted. */
+void moves_release(struct owner *owner, uint32_t segment, member_id heir);
+
+/* replicas.c */
+void replicas_review(struct owner *owner);
+/* Whether a change could be made now. It needs the segment in memory. */
+bool replicas_due(const struct owner *owner, uint32_t segment);
+/* Whether one is on its way to the ledger. */
+bool replicas_changing(const struct owner *owner, uint32_t segment);
+/* Whether the only replica that is left to go is this node. */
+bool replicas_await_other_owner(const struct owner *owner, uint32_t segment);
+void replicas_set_learner(struct owner *owner, uint32_t segment, member_id learner);
 
 /* expiry.c. The key must be free of other transactions' locks. */
 void expiry_delete(struct owner *owner, uint32_t segment, uint8_t db, struct slice name, uint64_t hash);

@@ -182,6 +182,10 @@ static bool edit_config(struct raft *raft, struct raft_config *config, enum raft
         if (!is_member || config->members[place].voter) return false;
         config->members[place].voter = true;
         return has_caught_up(raft, raft_leader_peer(raft, member));
+    case RAFT_DEMOTE:
+        if (!is_member || !config->members[place].voter) return false;
+        config->members[place].voter = false;
+        return raft_config_voters(config) > 0;
     case RAFT_REMOVE:
         if (!is_member) return false;
         for (config->count--; place < config->count; place++)

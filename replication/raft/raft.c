@@ -166,6 +166,7 @@ struct raft_status raft_status(const struct raft *raft) {
         .applied_index = raft->applied,
         .leading = raft->role == RAFT_LEADER && raft->applied >= raft->office.first_index,
         .doubtful = raft->doubt != 0,
+        .changing = raft->config_index > raft->commit,
     };
 }
 
