@@ -4,9 +4,8 @@
 #include "coordinator/ledger/apply.h"
 #include "coordinator/ledger/report.h"
 #include "coordinator/ledger/snapshot.h"
-#include "recovery/identity.h"
+#include "coordinator/stored_log.h"
 #include "recovery/offline.h"
-#include "replication/raft.h"
 
 #include <inttypes.h>
 
@@ -17,8 +16,6 @@ struct description {
     struct ledger *ledger;
     struct raft_entry_view entry;
     VEC(struct txn_id) aborted; /* By the entry in hand. */
-    int restore_result;
-    struct err restore_err;
 };
 
 static void begin_line(const struct description *description, const char *type) {
@@ -95,8 +92,9 @@ static void describe_entry(const struct description *description, const struct e
         [ENTRY_COMMIT] = "commit", [ENTRY_ADMIT] = "admit",   [ENTRY_FENCE] = "fence",
         [ENTRY_JOIN] = "join",     [ENTRY_FORGET] = "forget", [ENTRY_ADDRESS] = "address",
         [ENTRY_ENROL] = "enrol",   [ENTRY_LEAVE] = "leave",   [ENTRY_ABSENT] = "absent",
-        [ENTRY_PLAN] = "plan",
+        [ENTRY_PLAN] = "plan",     [ENTRY_BACKUP] = "backup", [ENTRY_RESTORE] = "restore",
     };
+    static const char *const stages[RESTORE_STAGES] = {"none", "checking", "loading"};
     begin_line(description, types[entry->kind]);
     if (entry->kind == ENTRY_COMMIT) {
         add_key(description, "reports");
@@ -111,6 +109,7 @@ static void describe_entry(const struct description *description, const struct e
                  entry->name[0] != '\0' ? entry->name : ledger_name(description->ledger, entry->member));
     }
     if (entry->kind == ENTRY_ADMIT) add_number(description, "replaces", entry->incarnation);
+    if (entry->kind == ENTRY_RESTORE) add_text(description, "stage", stages[entry->restore.stage]);
     if (entry->kind == ENTRY_PLAN) add_number(description, "roster", entry->number);
     if (entry->address.len > 0) {
         add_key(description, "address");
@@ -172,33 +171,16 @@ static int describe_log(struct description *description, struct err *err) {
     return 0;
 }
 
-static void restore(void *sink, struct slice record) {
-    struct description *description = sink;
-    if (description->restore_result != 0) return;
-    description->restore_result = raft_restore(description->raft, record, &description->restore_err);
-}
-
 int describe_global_log(struct io *io, bool json, struct buf *out, struct err *err) {
-    struct identity identity;
-    if (identity_read(io, &identity, err) != 0) return -1;
-    identity_free(&identity);
-    if (!identity.has_storage) return err_set(err, ERR_NOT_FOUND, "this node has not joined a store yet");
-
-    static const struct raft_events no_events = {0};
-    struct raft_options options = {
-        .self = identity.member, .heartbeat_ms = 1, .election_ms = 1, .snapshot_entries = 1};
-    struct description description = {.out = out,
-                                      .json = json,
-                                      .raft = raft_new(&options, &no_events, NULL),
-                                      .ledger = ledger_new(identity.segment_count)};
-    int result = offline_read_global(io, restore, &description, err);
-    if (result == 0 && description.restore_result != 0) {
-        *err = description.restore_err;
-        result = -1;
-    }
+    struct stored_log log;
+    if (stored_log_open(&log, io, err) != 0) return -1;
+    struct description description = {
+        .out = out, .json = json, .raft = log.raft, .ledger = ledger_new(log.identity.segment_count)};
+    int result = offline_read_global(io, stored_log_add, &log, err);
+    if (result == 0) result = stored_log_check(&log, err);
     if (result == 0) result = describe_log(&description, err);
     free(description.aborted.items);
     ledger_free(description.ledger);
-    raft_free(description.raft);
+    stored_log_close(&log);
     return result;
 }

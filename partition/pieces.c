@@ -5,6 +5,7 @@
 #include "partition/fields.h"
 #include "partition/list_value.h"
 #include "partition/store.h"
+#include "partition/stream/codec.h"
 #include "partition/types.h"
 #include "partition/zset.h"
 
@@ -40,17 +41,39 @@ static struct slice take_part(enum value_type type, struct slice *rest, size_t p
     return (struct slice){from.data, from.len - rest->len};
 }
 
+/* Each part has the stream's head, and starts its chain anew. */
+static struct slice take_stream_part(struct slice whole, struct slice *rest, struct stream_entry *last_read,
+                                     size_t part_bytes, struct buf *out) {
+    struct unpacker in = unpacker_of(whole);
+    struct stream_head head = stream_head_read(&in);
+    if (rest->len < whole.len) in = unpacker_of(*rest);
+    out->len = 0;
+    stream_head_write(out, &head);
+    for (struct stream_entry written = {0}; unpack_more(&in); written = *last_read) {
+        *last_read = stream_entry_read(&in, last_read);
+        stream_entry_write(out, last_read, &written);
+        if (out->len >= part_bytes) break;
+    }
+    *rest = in.rest;
+    return buf_slice(out);
+}
+
 static void cut(const struct op *put, size_t piece_bytes, piece_fn *each, void *ctx) {
     /* Each piece repeats the name, which must not outweigh the value. */
     size_t part_bytes = max_u64(piece_bytes, put->name.len);
     struct piece piece = {.db = put->db, .name = put->name, .part.type = put->encoded.type};
     struct slice rest = put->encoded.bytes;
+    struct stream_entry last_read = {0};
+    struct buf scratch = {0};
     do {
-        piece.part.bytes = take_part(put->encoded.type, &rest, part_bytes);
+        piece.part.bytes = put->encoded.type == VALUE_STREAM
+                               ? take_stream_part(put->encoded.bytes, &rest, &last_read, part_bytes, &scratch)
+                               : take_part(put->encoded.type, &rest, part_bytes);
         if (rest.len == 0) piece.part.deadline_ms = put->encoded.deadline_ms;
         each(ctx, &piece);
         piece.continues = true;
     } while (rest.len > 0);
+    buf_free(&scratch);
 }
 
 void pieces_of_segment(struct segment *segment, size_t piece_bytes, piece_fn *each, void *ctx) {
@@ -65,6 +88,12 @@ void pieces_of_segment(struct segment *segment, size_t piece_bytes, piece_fn *ea
     buf_free(&chunk);
 }
 
+static struct value_edit appending_entries(struct slice part) {
+    struct unpacker in = unpacker_of(part);
+    stream_head_read(&in);
+    return stream_insert((struct slice){part.data, part.len - in.rest.len}, in.rest);
+}
+
 static struct value_edit appending(const struct value *value, struct slice part) {
     switch (value->type) {
     case VALUE_STRING:
@@ -73,6 +102,8 @@ static struct value_edit appending(const struct value *value, struct slice part)
         return list_splice(list_length(value), 0, part);
     case VALUE_ZSET:
         return zset_change(SLICE(""), part);
+    case VALUE_STREAM:
+        return appending_entries(part);
     default:
         return fields_put(part);
     }

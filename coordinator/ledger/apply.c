@@ -277,6 +277,10 @@ void ledger_apply(struct ledger *ledger, uint64_t index, const struct entry *ent
     case ENTRY_PLAN:
         roster_plan(ledger, index, entry);
         break;
+    case ENTRY_RESTORE:
+        if (ledger->restore.run == entry->number) ledger->restore = entry->restore;
+        break;
+    case ENTRY_BACKUP:
     case ENTRY_KIND_COUNT:
         break;
     }

@@ -13,6 +13,7 @@ enum entry_field {
     HAS_NUMBER = 1 << 4,
     HAS_ADDRESS = 1 << 5,
     HAS_GOALS = 1 << 6,
+    HAS_RESTORE = 1 << 7,
 };
 
 /* They follow in the order of their bits. */
@@ -26,6 +27,8 @@ static const unsigned fields_of[ENTRY_KIND_COUNT] = {
     [ENTRY_LEAVE] = HAS_MEMBER | HAS_NUMBER,
     [ENTRY_ABSENT] = HAS_MEMBER | HAS_INCARNATION,
     [ENTRY_PLAN] = HAS_NUMBER | HAS_GOALS,
+    [ENTRY_BACKUP] = HAS_MEMBER | HAS_NONCE,
+    [ENTRY_RESTORE] = HAS_MEMBER | HAS_NUMBER | HAS_RESTORE,
 };
 
 void pack_replica_set(struct buf *out, const struct replica_set *replicas) {
@@ -76,6 +79,7 @@ void entry_encode(struct buf *out, const struct entry *entry) {
     if (fields & HAS_NUMBER) pack_uint(out, entry->number);
     if (fields & HAS_ADDRESS) pack_bytes(out, entry->address);
     if (fields & HAS_GOALS) pack_bytes(out, entry->goals);
+    if (fields & HAS_RESTORE) pack_restore_mark(out, &entry->restore);
 }
 
 int entry_decode(struct slice bytes, uint32_t segment_count, struct entry *entry, struct err *err) {
@@ -101,6 +105,7 @@ int entry_decode(struct slice bytes, uint32_t segment_count, struct entry *entry
     if (fields & HAS_NUMBER) entry->number = unpack_uint(&in);
     if (fields & HAS_ADDRESS) entry->address = unpack_address(&in);
     if (fields & HAS_GOALS) entry->goals = unpack_goals(&in, segment_count);
+    if (fields & HAS_RESTORE) entry->restore = unpack_restore_mark(&in);
     if (!unpack_done(&in) || version != ENTRY_VERSION || ((fields & HAS_MEMBER) && entry->member == 0)) {
         return err_set(err, ERR_CORRUPT, "malformed global log entry");
     }

@@ -4,6 +4,7 @@
 #include "base/err.h"
 #include "base/limits.h"
 #include "base/pack.h"
+#include "coordinator/ledger/restore_mark.h"
 #include "replication/shipper.h"
 
 #define ENTRY_VERSION 1
@@ -20,6 +21,8 @@ enum entry_kind {
     ENTRY_LEAVE,   /* member, number: the fewest members with a share that must remain */
     ENTRY_ABSENT,  /* member, incarnation: it has been down for too long */
     ENTRY_PLAN,    /* number: the roster version; goals */
+    ENTRY_BACKUP,  /* member, nonce: a backup's point. It leaves the ledger alone (rule S1). */
+    ENTRY_RESTORE, /* member, number: the run that it replaces; restore (rule S2) */
     ENTRY_KIND_COUNT,
 };
 
@@ -33,6 +36,7 @@ struct entry {
     uint64_t number;
     struct slice address; /* Borrowed. */
     struct slice goals;   /* Borrowed: a pack_replica_set() for each segment. */
+    struct restore_mark restore;
 };
 
 void pack_replica_set(struct buf *out, const struct replica_set *replicas);

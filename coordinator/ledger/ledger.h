@@ -4,6 +4,7 @@
 #pragma once
 
 #include "base/idmap.h"
+#include "coordinator/ledger/restore_mark.h"
 #include "replication/shipper.h"
 
 struct ledger_member {
@@ -63,6 +64,7 @@ struct ledger {
     VEC(struct ledger_departed) departed; /* Oldest first. */
     uint64_t roster_version;  /* Counts the changes to who may hold copies, from the upgrade on. */
     uint64_t planned_version; /* The roster that the segments' goals were made for. */
+    struct restore_mark restore;
     struct list txns;
     struct idmap txns_by_id;
     uint64_t layout_version; /* This node's own count of changes to members, owners and replicas. */
@@ -85,6 +87,10 @@ static inline bool member_live(const struct ledger_member *member) {
 /* Whether it may hold entries that release 0.1 cannot read. The first address makes it so (rule G1). */
 static inline bool ledger_upgraded(const struct ledger *ledger) {
     return ledger->roster_version > 0;
+}
+
+static inline bool ledger_restoring(const struct ledger *ledger) {
+    return ledger->restore.stage != RESTORE_NONE;
 }
 
 /* Whether the member is meant to have a share of the copies, and may vote. */

@@ -1,4 +1,4 @@
-/* codec.h: the bytes of a stream's head and entries. Private to partition/stream/.
+/* codec.h: the bytes of a stream's head and entries. Private to partition/.
  *
  *   head    last ID, highest deleted ID, entries added
  *   ID      milliseconds, sequence
