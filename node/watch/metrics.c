@@ -27,6 +27,7 @@ static void write_clients(struct exposition *out, const struct server *server) {
     const struct server_stats *stats = &server->stats;
     metric(out, "clients", "Connected clients.", server->session_count);
     metric(out, "clients_limit", "The most clients at once.", server->max_clients);
+    metric(out, "clients_blocked", "Clients that wait in a blocking command.", server->blocked_count);
     metric(out, "connections_total", "Connections accepted.", stats->connections);
     metric(out, "connections_rejected_total", "Connections refused at the limit.",
            stats->rejected_connections);
