@@ -78,6 +78,11 @@ void txn_resume(struct txn *txn);
 /* What the step wrote. Borrowed until the callback returns. */
 struct slice txn_result(const struct txn *txn, uint32_t step);
 
+/* False in a store of one node, and before there is a store. */
+bool txn_may_span_owners(const struct txn *txn);
+/* If it may: who owns the key at present, or 0. */
+member_id txn_owner_of(const struct txn *txn, struct slice key);
+
 /* Forgets every STEP_WATCH so far. No transaction may be under way. */
 void txn_unwatch(struct txn *txn);
 

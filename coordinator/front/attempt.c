@@ -72,6 +72,7 @@ void attempt_retry(struct txn *txn, bool at_once, struct slice why) {
     txn_set_why(txn, why);
     txn->front->totals.retries++;
     txn->front->totals.conflict_retries += at_once;
+    txn->lost_conflict |= at_once;
     if (!at_once) txn->backoff_ms = min_u64(2 * txn->backoff_ms + 1, BACKOFF_MAX_MS);
     txn->retry_ms = now_ms + txn->backoff_ms;
     txn_enter(txn, at_once ? TXN_STARTING : TXN_BACKING_OFF);
@@ -165,7 +166,10 @@ void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
 static enum request_end end_of_round(const struct txn *txn) {
     if (txn_in_statements(txn)) return END_NONE;
     if (!txn->needs_locks || (txn->planned_all && txn->part_count == 1)) return END_COMMIT;
-    if (txn->planned_all && txn->writes) return END_PREPARE;
+    /* A wound costs a whole commit after a vote, and one message before it. So a transaction that has lost a
+     * conflict gets all its locks first. */
+    if (txn->planned_all && txn->writes && (!txn->lost_conflict || planned_bytes(txn) == 0))
+        return END_PREPARE;
     /* A read that spans owners ends with a round of its own, which has no steps (rule M8). */
     return planned_bytes(txn) > 0 ? END_NONE : END_COMMIT;
 }

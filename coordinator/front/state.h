@@ -65,6 +65,7 @@ struct txn {
     size_t result_limit_bytes;
     struct age age;
     uint64_t deadline_ms, retry_ms, backoff_ms;
+    bool lost_conflict;      /* In any attempt. */
     uint32_t furthest_round; /* Of any attempt. */
     uint64_t refreshed_ms;   /* When every owner last got a request. */
     uint64_t extra_ms;       /* Added to the deadline for its size. */

@@ -40,7 +40,7 @@ void txn_start(struct txn *txn, size_t result_limit_bytes) {
         return;
     }
     ASSERT(txn->state == TXN_IDLE, "T4");
-    txn->keeps_age = false;
+    txn->keeps_age = txn->lost_conflict = false;
     txn_set_age(txn);
     txn_set_deadline(txn);
     txn_enter(txn, TXN_STARTING);
@@ -48,6 +48,15 @@ void txn_start(struct txn *txn, size_t result_limit_bytes) {
 
 uint32_t txn_segment_count(const struct txn *txn) {
     return txn->front->site->ledger->segment_count;
+}
+
+bool txn_may_span_owners(const struct txn *txn) {
+    const struct ledger *ledger = txn->front->site->ledger;
+    return ledger != NULL && ledger->member_count > 1;
+}
+
+member_id txn_owner_of(const struct txn *txn, struct slice key) {
+    return txn->front->site->ledger->segments[key_segment(key, txn_segment_count(txn))].owner;
 }
 
 /* NULL if the segment has no owner that can be reached. */

@@ -253,6 +253,7 @@ static void pass_unit(struct batch *batch) {
     batch->units.count = batch->calls.count = batch->answered = batch->text_written = 0;
     buf_clear(&batch->text);
     batch->closed = batch->writes = false;
+    claim_release(&batch->claim, &batch->hooks.session->server->crowd);
 }
 
 static void answer_unit(struct batch *batch) {
@@ -381,12 +382,27 @@ static void skip_unit(struct batch *batch) {
     pass_unit(batch);
 }
 
+static void claim_keys(struct batch *batch) {
+    struct crowd *crowd = &batch->hooks.session->server->crowd;
+    for (uint32_t unit = 0; unit < batch->units.count; unit++) {
+        const struct batch_call *item = &batch->calls.items[batch->units.items[unit].first_call];
+        for (size_t i = 0; i < batch->units.items[unit].call_count; i++, item++) {
+            claim_add(&batch->claim, crowd, unit, item->order.command, &item->call,
+                      reader_argv(batch->hooks.reader, item->order.request));
+        }
+    }
+    claim_stake(&batch->claim, crowd);
+}
+
 static void start_transaction(struct batch *batch) {
     const struct batch_unit *first = next_unit(batch);
     /* A refused statement takes its whole transaction with it, so nothing is gained by splitting it. */
     bool splittable = !batch_interactive(batch);
     size_t units = batch->units.count - batch->answered;
-    if (splittable) units = min_u64(units, batch->max_units);
+    if (splittable && units > 1) {
+        if (!batch->claim.staked && txn_may_span_owners(batch->txn)) claim_keys(batch);
+        units = claim_fit(&batch->claim, batch->answered, min_u64(units, batch->max_units));
+    }
     /* Only the batch's last unit can be one that runs alone. */
     if (units > 1 && first[units - 1].alone) units--;
     batch->running = true;
@@ -424,6 +440,7 @@ void batch_init(struct batch *batch, struct front *front, const struct batch_hoo
 static void free_queues(struct batch *batch) {
     VEC_FREE(&batch->units);
     VEC_FREE(&batch->calls);
+    VEC_FREE(&batch->claim.keys);
     buf_free(&batch->text);
 }
 
@@ -440,6 +457,7 @@ void batch_trim(struct batch *batch) {
 void batch_free(struct batch *batch) {
     batch->hooks.session->server->blocked_count -= batch->blocked;
     txn_free(batch->txn);
+    claim_release(&batch->claim, &batch->hooks.session->server->crowd);
     post_free(&batch->post);
     free_queues(batch);
     free_watched(batch);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/io.h"
+#include "node/client/crowding.h"
 #include "node/client/savepoints.h"
 #include "node/commands/command.h"
 #include "node/pubsub/post.h"
@@ -52,6 +53,8 @@ struct batch {
     bool failing;     /* An outcome was unknown or unavailable. Units fail until the session resets this. */
     bool blocked;     /* The command under way waits for an element, or for an owner. */
     bool abandoned;   /* Such a command got no reply, because its client had hung up. */
+
+    struct claim claim;
 
     VEC(struct watched_key) watched;
     struct buf watched_names;

@@ -73,6 +73,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
     server->port = colon != NULL ? (unsigned)strtoul(colon + 1, NULL, 10) : 0;
     uint8_t run_id[sizeof server->run_id / 2];
     io->random(io, run_id, sizeof run_id);
+    io->random(io, &server->crowd.secret, sizeof server->crowd.secret);
     sodium_bin2hex(server->run_id, sizeof server->run_id, run_id, sizeof run_id);
 
     if (io->listen(io, IO_CLIENTS, options->address, on_accept, opened, err) != 0) {
@@ -89,6 +90,7 @@ void clients_free(struct clients *clients) {
     LIST_EACH(link, &clients->server.sessions) connection_free(CONTAINER_OF(link, struct session, link));
     hub_free(clients->server.hub);
     slowlog_free(&clients->server.slowlog);
+    idmap_free(&clients->server.crowd.writers);
     free(clients);
 }
 

@@ -3,6 +3,7 @@
 
 #include "base/timings.h"
 #include "node/client/command_stats.h"
+#include "node/client/crowding.h"
 #include "node/client/gate.h"
 #include "node/client/slowlog.h"
 #include "node/clients.h"
@@ -39,6 +40,7 @@ struct server {
     struct server_stats stats;
     uint64_t commands_per_second;
     struct slowlog slowlog;
+    struct crowd crowd;
 
     /* What CONFIG SET was told about Redis's encodings, only to repeat it. */
     struct {

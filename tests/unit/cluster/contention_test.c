@@ -123,3 +123,43 @@ Test(contention, m7_no_client_that_retries_an_interactive_transfer_is_starved) {
         cr_assert_leq(run_bank(seed, send_begin, on_interactive_replies), 3 * TELLERS);
     }
 }
+
+#define PIPELINE 6
+
+/* Every pipeline writes the same key on each node, twice. */
+static void on_pipeline_replies(void *ctx) {
+    struct teller *teller = ctx;
+    for (struct slice reply; client_take(teller->client, &reply);) {
+        cr_assert_eq(reply.data[0], ':', "%.*s", (int)reply.len, reply.data);
+        teller->replies++;
+        ++*teller->moved;
+    }
+}
+
+/* How long, in simulated time, so many connections take for one such pipeline each. */
+static uint64_t time_pipelines(size_t count) {
+    struct rig *rig = rig_new(3, 1);
+    struct teller tellers[TELLERS];
+    long answered = 0;
+    for (size_t i = 0; i < count; i++) {
+        tellers[i] = (struct teller){.client = client_new(rig->cluster, i % 3), .moved = &answered};
+        EXPECT(rig, client_ask(tellers[i].client, "PING"), "PONG");
+        client_watch(tellers[i].client, on_pipeline_replies, &tellers[i]);
+    }
+    uint64_t began_ms = rig_now_ms(rig);
+    const char *a = rig->keys[0][0], *b = rig->keys[1][0], *c = rig->keys[2][0];
+    for (size_t i = 0; i < count; i++)
+        client_send(tellers[i].client, "INCR %s\nINCR %s\nINCR %s\nINCR %s\nINCR %s\nINCR %s", a, b, c, a, b,
+                    c);
+    while (answered < (long)count * PIPELINE && rig_now_ms(rig) < began_ms + LIMIT_MS) rig_run_us(rig, 1000);
+    uint64_t took_ms = rig_now_ms(rig) - began_ms;
+    cr_assert_eq(strtol(ASK(rig, 0, "GET %s", b), NULL, 10), (long)count * 2);
+    for (size_t i = 0; i < count; i++) client_free(tellers[i].client);
+    rig_finish(rig);
+    return took_ms;
+}
+
+Test(contention, pipelines_that_share_keys_do_not_take_a_commit_each) {
+    uint64_t alone_ms = time_pipelines(1), together_ms = time_pipelines(TELLERS);
+    cr_assert_lt(together_ms, alone_ms * TELLERS / 2, "%d ms against %d", (int)together_ms, (int)alone_ms);
+}

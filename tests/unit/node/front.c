@@ -140,6 +140,16 @@ void txn_rollback_to(struct txn *txn, size_t savepoint) {
     txn->savepoints = savepoint + 1;
 }
 
+bool txn_may_span_owners(const struct txn *txn) {
+    (void)txn;
+    return false;
+}
+
+member_id txn_owner_of(const struct txn *txn, struct slice key) {
+    (void)txn, (void)key;
+    return 0;
+}
+
 uint32_t txn_segment_count(const struct txn *txn) {
     (void)txn;
     return SEGMENTS;
