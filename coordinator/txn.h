@@ -68,6 +68,9 @@ void txn_start(struct txn *txn, size_t result_limit_bytes);
 
 /* Only inside `plan`. Returns the step's number, counted from 0 in each attempt. */
 uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec);
+/* In the last round, if its steps are the transaction's only writes, and are on one key that is locked
+ * exclusively already. The other owners are then let go before the commit, and take no part in it. */
+void txn_shed_readers(struct txn *txn);
 /* Only inside `plan`. */
 uint32_t txn_segment_count(const struct txn *txn);
 /* Only inside `plan`, which then returns false: the program waits for something that is not a step. The next
@@ -106,6 +109,7 @@ void txn_begin_wait(struct txn *txn, unsigned wanted, uint64_t timeout_ms);
 /* Like txn_add_step(): locks the key, and takes a place in its line or keeps it. Every attempt awaits the
  * same keys in the same order, though it may stop early. */
 uint32_t txn_await(struct txn *txn, uint8_t db, struct slice name);
+/* With TURN_NOW, the key is locked exclusively. */
 enum txn_turn txn_turn(const struct txn *txn, uint32_t step);
 /* In the last round, which then adds no steps: no key has anything. Copies the note. */
 void txn_block(struct txn *txn, struct slice note);

@@ -34,15 +34,20 @@ void txn_enter(struct txn *txn, enum txn_state state) {
     }
 }
 
-void attempt_drop(struct txn *txn, bool roll_back) {
+void attempt_recall(struct txn *txn) {
     for (size_t i = 0; i < txn->part_count; i++) {
-        struct part *part = &txn->parts.items[i];
-        buf_clear(&part->steps);
-        if (!roll_back || !part->visited || txn->id.front != txn->front->site->incarnation) continue;
+        const struct part *part = &txn->parts.items[i];
+        if (!part->visited || txn->id.front != txn->front->site->incarnation) continue;
         struct buf *out = channels_to(txn->front->channels, part->owner);
         pack_uint(out, CHANNEL_ROLLBACK);
         pack_uint(out, txn->id.number);
     }
+}
+
+void attempt_drop(struct txn *txn, bool roll_back) {
+    if (roll_back) attempt_recall(txn);
+    for (size_t i = 0; i < txn->part_count; i++) buf_clear(&txn->parts.items[i].steps);
+    txn->shedding = SHEDDING_NONE;
     idmap_remove(&txn->front->attempts, 0, txn->id.number);
     txn->id = (struct txn_id){0};
     txn->part_count = 0;
@@ -206,7 +211,7 @@ void attempt_continue(struct txn *txn) {
         txn_enter(txn, TXN_SUSPENDED);
     } else if (txn->part_count == 0 || (txn_in_statements(txn) && planned_bytes(txn) == 0)) {
         if (!interactive_confirm(txn)) txn_end(txn, TXN_COMMITTED, SLICE(""));
-    } else {
+    } else if (txn->shedding == SHEDDING_NONE || !shed_readers(txn)) {
         attempt_send(txn, end_of_round(txn), false);
     }
 }

@@ -32,7 +32,8 @@ static bool csns_committed(struct txn *txn) {
 
 /* Whether the client may see the results of this round without a later one to vouch for them (rule T2). */
 static bool shows_results(const struct txn *txn) {
-    return txn->state == TXN_COMMITTING || txn->interaction != INTERACTION_NONE;
+    return txn->state == TXN_COMMITTING || txn->interaction != INTERACTION_NONE ||
+           txn->shedding == SHEDDING_UNDER_WAY;
 }
 
 void outcome_review(struct txn *txn) {

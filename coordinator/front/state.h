@@ -51,6 +51,12 @@ enum interaction {
     INTERACTION_DOOMED,
 };
 
+enum shedding {
+    SHEDDING_NONE,
+    SHEDDING_DUE,
+    SHEDDING_UNDER_WAY, /* The last part keeps its steps, while the others confirm. */
+};
+
 struct savepoint {
     size_t first, count; /* In `saved_steps`: one for each part that there was. */
 };
@@ -81,6 +87,7 @@ struct txn {
     bool oversized;         /* A round would not fit in a message. */
     const char *unroutable; /* Why a step has no owner to go to. */
     bool decided, may_miss_decision;
+    enum shedding shedding;
     size_t part_count; /* The parts after these are kept for their memory. */
     VEC(struct part) parts;
     VEC(struct result) results;
@@ -145,6 +152,8 @@ void txn_enter(struct txn *txn, enum txn_state state);
 void attempt_begin(struct txn *txn);
 /* Plans and sends the next round. */
 void attempt_continue(struct txn *txn);
+/* Asks its owners to give the attempt up. One that has pre-committed it alone will not. */
+void attempt_recall(struct txn *txn);
 /* Forgets the attempt. With `roll_back` its owners are told to give it up. */
 void attempt_drop(struct txn *txn, bool roll_back);
 /* Sends what is planned; with `to_all`, also an empty request to each owner that is not confirmed. */
@@ -159,6 +168,9 @@ void interactive_statement(struct txn *txn);
 bool interactive_confirm(struct txn *txn);
 /* Ends a statement, or the pause after one. Returns false if the transaction is over by it. */
 bool interactive_end(struct txn *txn, enum txn_outcome outcome, struct slice why);
+
+/* shed.c: takes the next step of it. False: only the writer is left, and its round can be sent. */
+bool shed_readers(struct txn *txn);
 
 /* wait.c. Those that take a txn need it to have a wait. */
 void wait_keep_tickets(struct txn *txn);

@@ -284,7 +284,7 @@ void txn_hang_up(struct txn *txn) {
     txn->hung_up = true;
     /* A first attempt that takes nothing may as well be answered. */
     if (txn->wait == NULL || (txn->wait->wanted == WANT_CHANGE && !txn->wait->announced)) return;
-    cut_short(txn, TXN_ABANDONED, "");
+    if (!cut_short(txn, TXN_ABANDONED, "")) attempt_recall(txn);
 }
 
 void front_wake(struct front *front, uint64_t waiter) {

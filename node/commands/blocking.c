@@ -78,6 +78,7 @@ static bool plan_pop(struct call *call, struct search search, const char *operat
     struct slice argv[4] = {slice_of(operation), call->argv[call->memo[MEMO_CHOSEN]]};
     for (size_t i = 0; i < extra_count; i++) argv[2 + i] = extra[i];
     call_key_step(call, STEP_WRITE, 2 + extra_count, argv);
+    if (call->may_block) txn_shed_readers(call->txn);
     return true;
 }
 

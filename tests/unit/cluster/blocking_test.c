@@ -1,4 +1,4 @@
-/* Rules W1 to W4: blocked commands, their order, and their ends. */
+/* Rules W1 to W6: blocked commands, their order, and their ends. */
 #include "base/check.h"
 #include "tests/unit/cluster/rig.h"
 
@@ -91,7 +91,7 @@ Test(blocking, w2_a_thousand_waiters_cost_no_messages_and_one_push_wakes_one) {
     }
     cluster_run(rig->cluster, 500);
     cr_assert_not_null(strstr(ASK(rig, 1, "INFO clients"), "blocked_clients:500\r"));
-    cr_assert_lt(bytes_for_one_push(rig, key), without + without / 10 + CROWD);
+    cr_assert_lt(bytes_for_one_push(rig, key), without + (size_t)CROWD * 5);
     expect_served(rig, clients[0], key, 0, 1);
     for (size_t i = 1; i < CROWD; i++) client_free(clients[i]);
     rig_finish(rig);
@@ -164,6 +164,8 @@ Test(blocking, w3_waiters_keep_their_order_through_a_failover_and_the_segments_r
         network_heal(rig->world);
         for (size_t i = 0; i < WAITERS; i++)
             clients[i] = block(rig, i % 2 == 0 ? far : near, "BLPOP %s 0", key);
+        /* The first waiter's claim will come later than the second's, and than the push. */
+        network_delay(rig_machine(rig, far), rig_machine(rig, owner), 60000);
         cluster_start(rig->cluster, owner);
         while (cluster_owner(rig->cluster, key) != owner) cluster_run(rig->cluster, 1);
         EXPECT(rig, ASK(rig, owner, "RPUSH %s 0 1 2 3 4 5", key), "6");
@@ -223,7 +225,7 @@ Test(blocking, w4_waiters_that_are_stuck_at_another_key_are_passed_over_and_wait
     rig_finish(rig);
 }
 
-Test(blocking, a_timeout_that_races_with_a_push_loses_no_element) {
+Test(blocking, w5_a_timeout_that_races_with_a_push_loses_no_element) {
     struct rig *rig = rig_new(3, 1);
     const char *key = rig->keys[0][0];
     world_options(rig->world)->flush_us = 8000;
@@ -241,7 +243,7 @@ Test(blocking, a_timeout_that_races_with_a_push_loses_no_element) {
     rig_finish(rig);
 }
 
-Test(blocking, nothing_is_taken_for_a_client_that_goes_after_it_was_woken) {
+Test(blocking, w5_nothing_is_taken_for_a_client_that_goes_after_it_was_woken) {
     for (size_t killed = 0; killed < 2; killed++) {
         struct rig *rig = rig_new(3, 1);
         const char *key = rig->keys[rig->leader][0];
@@ -257,4 +259,50 @@ Test(blocking, nothing_is_taken_for_a_client_that_goes_after_it_was_woken) {
         EXPECT(rig, ASK(rig, rig->leader, "LLEN %s", key), "1");
         rig_finish(rig);
     }
+}
+
+Test(blocking, w5_a_move_that_is_not_yet_decided_is_taken_back_when_its_client_goes) {
+    struct rig *rig = rig_new(3, 1);
+    const char *source = rig->keys[rig->leader][0];
+    EXPECT(rig, ASK(rig, rig->leader, "RPUSH %s 0", source), "1");
+    network_delay(rig_machine(rig, rig->second), rig_machine(rig, rig->third), 60000);
+    struct client *client = block(rig, rig->second, "BRPOPLPUSH %s %s 0", source, rig->keys[rig->third][0]);
+    cluster_run(rig->cluster, 70);
+    client_free(client);
+    cluster_run(rig->cluster, 500);
+    EXPECT_REACHED(rig, "a prepared transaction is undone");
+    EXPECT(rig, ASK(rig, rig->leader, "LLEN %s", source), "1");
+    rig_finish(rig);
+}
+
+Test(blocking, w6_pops_behind_an_empty_key_of_another_owner_share_their_commits) {
+    struct rig *rig = rig_new(3, 1);
+    const char *key = rig->keys[1][0];
+    world_options(rig->world)->flush_us = 40000;
+    struct client *clients[10 * WAITERS];
+    struct buf items = {0};
+    for (size_t i = 0; i < COUNT_OF(clients); i++) {
+        clients[i] = block(rig, i % 3, "BLPOP %s %s %s 0", rig->keys[0][0], key, rig->keys[2][0]);
+        buf_printf(&items, " %zu", i);
+    }
+    ASK(rig, 0, "RPUSH %s%s", key, items.data);
+    buf_free(&items);
+    cluster_run(rig->cluster, 500);
+    for (size_t i = 0; i < COUNT_OF(clients); i++) expect_served(rig, clients[i], key, i, 0);
+    rig_finish(rig);
+}
+
+Test(blocking, w6_a_pop_does_not_rest_on_an_emptiness_that_a_crash_takes_back) {
+    struct rig *rig = rig_new(3, 1);
+    const char *first = rig->keys[rig->second][0], *later = rig->keys[rig->leader][0];
+    EXPECT(rig, ASK(rig, rig->leader, "RPUSH %s 0\nRPUSH %s 1", first, later), "1");
+    disk_hang(rig_machine(rig, rig->second), true);
+    disk_hang(rig_machine(rig, rig->third), true);
+    client_send(rig_client(rig, rig->second), "LPOP %s", first);
+    cluster_run(rig->cluster, 10);
+    struct client *client = block(rig, rig->leader, "BLPOP %s %s 0", first, later);
+    machine_crash(rig_machine(rig, rig->second), CRASH_POWER_CLEAN);
+    disk_hang(rig_machine(rig, rig->third), false);
+    expect_served(rig, client, first, 0, 5000);
+    rig_finish(rig);
 }

@@ -73,6 +73,10 @@ void txn_block(struct txn *txn, struct slice note) {
     (void)txn, (void)note;
 }
 
+void txn_shed_readers(struct txn *txn) {
+    (void)txn;
+}
+
 void txn_defer(struct txn *txn) {
     (void)txn;
 }
