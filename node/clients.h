@@ -3,6 +3,7 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "coordinator/members/request_state.h"
 #include "coordinator/txn.h"
 #include "partition/step.h"
 
@@ -37,6 +38,8 @@ struct cluster_view {
     void (*info)(void *ctx, enum info_section section, struct buf *out);
     /* The store's members, up or down. 0 while the node has no store. */
     uint32_t (*member_count)(void *ctx);
+    /* As request_removal() of coordinator/members/requests.h. */
+    enum request_state (*remove)(void *ctx, struct slice name, bool force, struct err *text);
 };
 
 int clients_open(struct io *io, const struct clients_options *options, struct front *front,

@@ -6,8 +6,20 @@
 
 #define LEASES_UNTIL_FLUSH_HANGS 4
 
+static bool joins(const struct node_options *options) {
+    return options->join_address[0] != '\0';
+}
+
+/* Whether the options say that there are other nodes. */
 static bool clustered(const struct node_options *options) {
-    return options->founder_count > 0;
+    return options->founder_count > 0 || joins(options);
+}
+
+static int refuse_alone(const struct identity *identity, struct err *err) {
+    return err_set(err, ERR_INVALID,
+                   "the directory belongs to %s, a member of a cluster. Start it with --name, --secret-file, "
+                   "and --cluster or --peer",
+                   identity->name);
 }
 
 static int check_segments(uint32_t stored, const struct node_options *options, struct err *err) {
@@ -18,18 +30,13 @@ static int check_segments(uint32_t stored, const struct node_options *options, s
 
 static int check_options(const struct identity *identity, const struct node_options *options,
                          struct err *err) {
-    if (identity->clustered && !clustered(options)) {
-        return err_set(
-            err, ERR_INVALID,
-            "the directory belongs to %s, a member of a cluster. Start it with --name, --cluster and "
-            "--secret-file",
-            identity->name);
-    }
-    if (!identity->clustered && clustered(options)) {
+    bool may_find_others = clustered(options) || (node_has_peers(options) && identity->store != 0);
+    if (identity->clustered && !may_find_others) return refuse_alone(identity, err);
+    if (!identity->clustered && identity->store != 0 && options->founder_count > 0) {
         return err_set(
             err, ERR_INVALID,
             "the directory holds a one-node store, which cannot found a cluster. Leave out --cluster, "
-            "or use an empty directory");
+            "or use an empty directory. With --peer, others can join it");
     }
     if (strcmp(identity->name, options->name) != 0) {
         return err_set(err, ERR_INVALID, "the directory belongs to %s, not to %s. Correct --name or --dir",
@@ -42,7 +49,7 @@ static int become_new_member(struct identity *identity, struct io *io, const str
                              struct err *err) {
     snprintf(identity->name, sizeof identity->name, "%s", options->name);
     identity->member = genesis_draw_id(io);
-    identity->clustered = clustered(options);
+    identity->clustered |= clustered(options);
     identity->has_storage = false;
     return identity_write(io, identity, err);
 }
@@ -50,12 +57,12 @@ static int become_new_member(struct identity *identity, struct io *io, const str
 /* A node that cannot vouch for its votes and acknowledgements must not go on under its old id. */
 static int start_over(struct identity *identity, struct io *io, const struct node_options *options,
                       struct err *err) {
-    if (!clustered(options)) {
+    if (!clustered(options) && !identity->clustered) {
         struct err cause = *err;
         return err_set(
             err, cause.code,
-            "%s. A one-node store has no peer to repair it from: restore the directory from a copy",
-            cause.text);
+            "%s. A one-node store has no peer to repair it from: restore the directory from a copy%s",
+            cause.text, node_has_peers(options) ? ". If other nodes have joined it, add --join" : "");
     }
     REACHED(io, "a node with a damaged journal becomes a new member");
     log_error(
@@ -96,6 +103,7 @@ int directory_adopt(struct directory *directory, struct io *io, const struct nod
                     const struct genesis *genesis, struct err *err) {
     struct identity *identity = &directory->identity;
     if (check_segments(genesis->segment_count, options, err) != 0) return -1;
+    identity->clustered = clustered(options) || genesis->founders[0].id != identity->member;
     identity->store = genesis->store;
     identity->segment_count = genesis->segment_count;
     genesis_encode(genesis, &identity->founding);
@@ -103,8 +111,8 @@ int directory_adopt(struct directory *directory, struct io *io, const struct nod
     return open_log(directory, io, options, err);
 }
 
-static int found_alone(struct directory *directory, struct io *io, const struct node_options *options,
-                       struct err *err) {
+int directory_found_alone(struct directory *directory, struct io *io, const struct node_options *options,
+                          struct err *err) {
     struct genesis genesis = {
         .store = genesis_draw_id(io),
         .segment_count = options->segment_count != 0 ? options->segment_count : GENESIS_DEFAULT_SEGMENTS,
@@ -124,12 +132,25 @@ static int load_identity(struct identity *identity, struct io *io, const struct 
     return err->code == ERR_CORRUPT ? start_over(identity, io, options, err) : -1;
 }
 
+/* Only the global log tells whether a store that began alone has been joined. */
+static int check_growth(const struct directory *directory, const struct node_options *options,
+                        struct err *err) {
+    if (directory->identity.clustered) return 0;
+    bool joined = raft_config(global_log_raft(directory->log))->count > 1;
+    if (joined && !node_has_peers(options)) return refuse_alone(&directory->identity, err);
+    if (joined || !joins(options)) return 0;
+    return err_set(err, ERR_INVALID,
+                   "the directory holds a one-node store, which cannot join another store. Leave out --join, "
+                   "or use an empty directory");
+}
+
 int directory_open(struct directory *directory, struct io *io, const struct node_options *options,
                    struct err *err) {
     struct identity *identity = &directory->identity;
     if (load_identity(identity, io, options, err) != 0) return -1;
-    if (identity->store == 0) return clustered(options) ? 0 : found_alone(directory, io, options, err);
-    if (open_log(directory, io, options, err) == 0) return 0;
+    if (identity->store == 0)
+        return node_has_peers(options) ? 0 : directory_found_alone(directory, io, options, err);
+    if (open_log(directory, io, options, err) == 0) return check_growth(directory, options, err);
     if (err->code != ERR_CORRUPT || start_over(identity, io, options, err) != 0) return -1;
     return open_log(directory, io, options, err);
 }

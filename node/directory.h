@@ -19,4 +19,7 @@ int directory_open(struct directory *directory, struct io *io, const struct node
 /* Makes the node a member of this store, and opens the log. */
 int directory_adopt(struct directory *directory, struct io *io, const struct node_options *options,
                     const struct genesis *genesis, struct err *err);
+/* Makes it a one-node store. With a peer address, directory_open() leaves that to the caller. */
+int directory_found_alone(struct directory *directory, struct io *io, const struct node_options *options,
+                          struct err *err);
 void directory_close(struct directory *directory);

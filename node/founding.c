@@ -153,11 +153,12 @@ static void found_if_first(struct founding *founding) {
 }
 
 const struct genesis *founding_tick(struct founding *founding) {
-    if (founding->genesis.store == 0) found_if_first(founding);
+    bool founder = founding->options->founder_count > 0;
+    if (founder && founding->genesis.store == 0) found_if_first(founding);
     if (founding->genesis.store != 0) return &founding->genesis;
 
     uint64_t now_ms = founding->io->now_ms(founding->io);
-    if (now_ms >= founding->complain_ms) {
+    if (founder && now_ms >= founding->complain_ms) {
         founding->complain_ms = now_ms + COMPLAIN_EVERY_MS;
         log_warning(founding->io, "this node has no store yet. %s", founding_problem(founding));
     }
@@ -167,8 +168,8 @@ const struct genesis *founding_tick(struct founding *founding) {
     pack_uint(&founding->text, FOUNDING_GREETING);
     pack_uint(&founding->text, founding->own.names_digest);
     pack_uint(&founding->text, founding->own.segment_count);
-    for (size_t i = 0; i < founding->options->founder_count; i++) {
-        send_text(founding, peers_member_named(founding->peers, founding->options->founders[i].name));
-    }
+    member_id routed[LIMIT_MEMBERS];
+    size_t count = peers_routed(founding->peers, routed, LIMIT_MEMBERS);
+    for (size_t i = 0; i < count; i++) send_text(founding, routed[i]);
     return NULL;
 }

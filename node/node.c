@@ -3,12 +3,14 @@
 #include "base/log.h"
 #include "coordinator/status.h"
 #include "node/directory.h"
+#include "node/shutdown.h"
 #include "node/view.h"
 
 #include <sodium.h>
 
 #define DEFAULT_MAX_CLIENTS 10000
-#define STOP_WITHIN_MS 2000
+/* Members dial a node that is down more often than this. */
+#define FOUND_ALONE_AFTER_MS 700
 #define COMPLAIN_EVERY_MS 5000
 
 struct node {
@@ -17,11 +19,14 @@ struct node {
     struct directory directory;
     struct peers *peers;
     struct founding *founding;
+    struct contacts contacts;
+    struct joining *joining;
     struct coordinator *coordinator;
     struct view view;
     struct clients *clients;
-    uint64_t stop_by_ms; /* 0 until a stop is requested. */
-    bool stopped_cleanly;
+    struct shutdown shutdown;
+    uint64_t opened_ms;
+    bool was_admitted;
     uint64_t next_complaint_ms;
 };
 
@@ -55,22 +60,59 @@ static int attach_store(struct node *node, struct err *err) {
                               err);
 }
 
+/* A blank directory with only --peer may be that of a member that has lost its disk. Then the others call. */
+static bool may_found_alone(const struct node *node) {
+    member_id caller;
+    return node->options.founder_count == 0 && node->options.join_address[0] == '\0' &&
+           node->io->now_ms(node->io) >= node->opened_ms + FOUND_ALONE_AFTER_MS &&
+           peers_routed(node->peers, &caller, 1) == 0;
+}
+
 static void seek_store(struct node *node) {
-    const struct genesis *genesis = founding_tick(node->founding);
-    if (genesis == NULL) return;
+    const struct genesis *genesis = joining_genesis(node->joining);
+    if (genesis == NULL) genesis = founding_tick(node->founding);
+    if (node->shutdown.step != SHUTDOWN_NONE || (genesis == NULL && !may_found_alone(node))) return;
     struct err err;
-    if (directory_adopt(&node->directory, node->io, &node->options, genesis, &err) != 0 ||
-        attach_store(node, &err) != 0) {
+    int result = genesis != NULL ? directory_adopt(&node->directory, node->io, &node->options, genesis, &err)
+                                 : directory_found_alone(&node->directory, node->io, &node->options, &err);
+    if (result != 0 || attach_store(node, &err) != 0) {
         log_error(node->io, "cannot join the store: %s", err.text);
         node->io->stop(node->io, 1);
         return;
     }
-    peers_set_store(node->peers, genesis->store);
+    peers_set_store(node->peers, node->directory.identity.store);
+}
+
+/* Status 0 ends a removal, so that no supervisor starts the node again. */
+static void leave(struct node *node) {
+    if (node->shutdown.step >= SHUTDOWN_DRAINING || view_owes_farewell(&node->view)) return;
+    if (node->was_admitted) {
+        REACHED(node->io, "a running node learns that it was removed");
+        log_info(node->io, "%s has been removed from the cluster, and exits. Its directory can be deleted.",
+                 node->options.name);
+        shutdown_request(&node->shutdown, false);
+    } else {
+        REACHED(node->io, "a removed member's directory is refused");
+        log_error(node->io,
+                  "this directory belongs to a member that was removed from the cluster. To add %s again, "
+                  "empty it and use --peer and --join.",
+                  node->options.name);
+        node->io->stop(node->io, 1);
+    }
+}
+
+static void tend_peers(struct node *node) {
+    const struct site *site = coordinator_site(node->coordinator);
+    node->was_admitted |= site->incarnation != 0;
+    contacts_follow(&node->contacts, site, &node->options);
+    peers_tick(node->peers);
+    joining_tick(node->joining);
+    if (joining_removed(node->joining)) leave(node);
 }
 
 static void on_tick(void *ctx) {
     struct node *node = ctx;
-    if (node->peers != NULL) peers_tick(node->peers);
+    if (node->peers != NULL) tend_peers(node);
     coordinator_tick(node->coordinator);
     clients_tick(node->clients);
     if (node->directory.log == NULL) seek_store(node);
@@ -83,11 +125,7 @@ static void on_turn(void *ctx) {
     if (node->peers != NULL) peers_flush(node->peers);
     clients_flush(node->clients);
     if (coordinator_has_work(node->coordinator)) io->wake(io);
-
-    if (node->stop_by_ms != 0 && (clients_idle(node->clients) || io->now_ms(io) >= node->stop_by_ms)) {
-        node->stopped_cleanly = true;
-        io->stop(io, 0);
-    }
+    if (shutdown_advance(&node->shutdown)) io->stop(io, 0);
 }
 
 static int open_peers(struct node *node, struct site *site, struct err *err) {
@@ -95,24 +133,31 @@ static int open_peers(struct node *node, struct site *site, struct err *err) {
     const struct node_options *options = &node->options;
     const struct identity *identity = &node->directory.identity;
     struct peers_options peers_options = {.name = options->name,
+                                          .address = options->peer_address,
                                           .member = identity->member,
                                           .store = identity->store,
                                           .secret = options->secret};
     for (size_t i = 0; i < options->founder_count; i++) {
         const struct node_founder *founder = &options->founders[i];
         if (strcmp(founder->name, options->name) == 0) {
-            site->address = peers_options.address = founder->address;
+            peers_options.address = founder->address;
         } else {
             site->peer_names[site->peer_count++] = founder->name;
         }
     }
     if (peers_open(node->io, &peers_options, &events, node, &node->peers, err) != 0) return -1;
-    for (size_t i = 0; i < options->founder_count; i++) {
-        peers_add(node->peers, options->founders[i].name, options->founders[i].address);
-    }
+    site->address = peers_options.address;
     site->peers = node->peers;
     node->founding = founding_new(node->io, options, identity->member, node->peers);
     return 0;
+}
+
+static void meet_peers(struct node *node) {
+    const struct site *site = coordinator_site(node->coordinator);
+    node->joining =
+        joining_new(node->coordinator, &node->options, &node->directory.identity, &node->contacts);
+    if (site->ledger != NULL) contacts_foresee_log(&node->contacts, site);
+    contacts_follow(&node->contacts, site, &node->options);
 }
 
 static int open_parts(struct node *node, struct err *err) {
@@ -122,11 +167,14 @@ static int open_parts(struct node *node, struct err *err) {
                         .tuning = &options->tuning,
                         .self = node->directory.identity.member,
                         .name = options->name};
-    if (options->founder_count > 0 && open_peers(node, &site, err) != 0) return -1;
+    if (node_has_peers(options) && open_peers(node, &site, err) != 0) return -1;
     node->coordinator = coordinator_new(&site, commands_run_step);
     if (node->directory.log != NULL && attach_store(node, err) != 0) return -1;
 
-    node->view = (struct view){node->coordinator, node->founding};
+    if (node->peers != NULL) meet_peers(node);
+
+    node->view =
+        (struct view){.coordinator = node->coordinator, .founding = node->founding, .joining = node->joining};
     struct clients_options clients_options = {.address = options->client_address,
                                               .node_name = options->name,
                                               .password = options->password,
@@ -146,6 +194,8 @@ int node_open(struct io *io, const struct node_options *options, struct node **n
         node_free(made);
         return -1;
     }
+    made->shutdown = (struct shutdown){.coordinator = made->coordinator, .clients = made->clients};
+    made->opened_ms = io->now_ms(io);
     io->watch_loop(io, &events, made);
     log_info(io, "%s takes clients on %s", options->name, options->client_address);
     *node = made;
@@ -153,11 +203,7 @@ int node_open(struct io *io, const struct node_options *options, struct node **n
 }
 
 void node_request_stop(struct node *node) {
-    if (node->stop_by_ms != 0) return;
-    log_info(node->io, "stopping, once the commands under way have finished");
-    node->stop_by_ms = node->io->now_ms(node->io) + STOP_WITHIN_MS;
-    clients_drain(node->clients);
-    node->io->wake(node->io);
+    shutdown_request(&node->shutdown, true);
 }
 
 static void seal_journal(struct node *node) {
@@ -172,7 +218,9 @@ static void seal_journal(struct node *node) {
 
 void node_free(struct node *node) {
     if (node->clients != NULL) clients_free(node->clients);
-    if (node->stopped_cleanly) seal_journal(node);
+    if (node->shutdown.step == SHUTDOWN_DONE) seal_journal(node);
+    if (node->joining != NULL) joining_free(node->joining);
+    contacts_free(&node->contacts);
     if (node->coordinator != NULL) coordinator_free(node->coordinator);
     if (node->founding != NULL) founding_free(node->founding);
     if (node->peers != NULL) peers_free(node->peers);
@@ -183,7 +231,8 @@ void node_free(struct node *node) {
 }
 
 struct node_parts node_parts(const struct node *node) {
-    return (struct node_parts){clients_server(node->clients), &node->view, node->stop_by_ms != 0};
+    return (struct node_parts){clients_server(node->clients), &node->view,
+                               node->shutdown.step != SHUTDOWN_NONE};
 }
 
 struct node_probe node_probe(const struct node *node) {

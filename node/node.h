@@ -20,7 +20,9 @@ struct node_founder {
 struct node_options {
     char name[LIMIT_NAME_BYTES + 1];
     char client_address[LIMIT_ADDRESS_BYTES + 1];
-    size_t founder_count; /* 0 for a one-node store. Otherwise `name` is among them. */
+    char peer_address[LIMIT_ADDRESS_BYTES + 1]; /* For a node that is no founder. Empty for none. */
+    char join_address[LIMIT_ADDRESS_BYTES + 1]; /* A member's peer address, or empty. */
+    size_t founder_count;                       /* 0, or else `name` is among them. */
     struct node_founder founders[LIMIT_MEMBERS];
     uint8_t secret[PEERS_SECRET_BYTES];
     char password[CLIENTS_PASSWORD_BYTES + 1]; /* For clients. Empty for none. */
@@ -29,13 +31,18 @@ struct node_options {
     struct tuning tuning;
 };
 
+static inline bool node_has_peers(const struct node_options *options) {
+    return options->founder_count > 0 || options->peer_address[0] != '\0';
+}
+
 /* A one-node store named n1 on 127.0.0.1:6379. */
 void node_default_options(struct node_options *options);
 
 /* Blocks while it reads the journal, then lives on the io's loop. The options are copied. On failure the
  * error says what to do, nothing of the node is left, and the io must halt without running. */
 int node_open(struct io *io, const struct node_options *options, struct node **node, struct err *err);
-/* Lets the commands under way finish, for two seconds at most, then stops the io with status 0. */
+/* Hands the node's duties to the others, lets the commands under way finish for two seconds at most, then
+ * stops the io with status 0. A second call cuts the handing over short. */
 void node_request_stop(struct node *node);
 /* After the io has halted. Seals the journal if the stop was a clean one. */
 void node_free(struct node *node);

@@ -4,6 +4,8 @@
 
 #include <inttypes.h>
 
+#define FAREWELL_MS 1500
+
 static const struct site *site_of(const struct view *view) {
     return coordinator_site(view->coordinator);
 }
@@ -11,7 +13,9 @@ static const struct site *site_of(const struct view *view) {
 static void status_json(void *ctx, struct buf *out) {
     struct view *view = ctx;
     if (site_of(view)->ledger == NULL) {
-        status_write_unfounded(site_of(view), founding_problem(view->founding), out);
+        const char *problem = joining_problem(view->joining);
+        status_write_unfounded(site_of(view), problem != NULL ? problem : founding_problem(view->founding),
+                               out);
     } else {
         status_write(site_of(view), coordinator_gossip(view->coordinator), out);
     }
@@ -111,7 +115,28 @@ static void info(void *ctx, enum info_section section, struct buf *out) {
     if (section == INFO_REDOUBT) write_redoubt(ctx, out);
 }
 
+static enum request_state remove_member(void *ctx, struct slice name, bool force, struct err *text) {
+    struct view *view = ctx;
+    const struct site *site = site_of(view);
+    bool own = slice_equal(name, slice_of(site->name));
+    if (own && view->joining != NULL && joining_removed(view->joining)) {
+        view->farewell_until_ms = 0;
+        return REQUEST_DONE;
+    }
+    if (site->ledger == NULL) {
+        err_fill(text, ERR_IO, "this node has no store yet");
+        return REQUEST_WAITS;
+    }
+    if (own) view->farewell_until_ms = site_now_ms(site) + FAREWELL_MS;
+    return members_remove(coordinator_members(view->coordinator), name, force, text);
+}
+
+bool view_owes_farewell(const struct view *view) {
+    return site_now_ms(site_of(view)) < view->farewell_until_ms;
+}
+
 const struct cluster_view view_of_cluster = {
+    .remove = remove_member,
     .status_json = status_json,
     .locate = locate,
     .key_counts = key_counts,

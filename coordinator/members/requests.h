@@ -4,14 +4,8 @@
  * at any time, and go on through any other node. The node must have a lease, so that its ledger is recent. */
 #pragma once
 
+#include "coordinator/members/request_state.h"
 #include "coordinator/members/steward.h"
-
-enum request_state {
-    REQUEST_DONE,
-    REQUEST_UNDER_WAY,
-    REQUEST_WAITS, /* Nothing has begun, for a reason that may pass. */
-    REQUEST_REFUSED,
-};
 
 struct applicant {
     member_id member;

@@ -79,18 +79,24 @@ int address_read_name(struct slice text, char name[LIMIT_NAME_BYTES + 1], struct
     return 0;
 }
 
+int address_read(struct slice text, char address[LIMIT_ADDRESS_BYTES + 1], struct err *err) {
+    const char *colon = memrchr(text.data, ':', text.len);
+    if (colon == NULL) return err_set(err, ERR_INVALID, "write HOST:PORT, such as 127.0.0.1:7001");
+    struct slice host = {text.data, (size_t)(colon - text.data)};
+    uint32_t port = 0;
+    if (!options_read_number(slice_skip(text, host.len + 1), 1, ADDRESS_MAX_PORT, &port))
+        return err_set(err, ERR_INVALID, "it must end in a port from 1 to %d", ADDRESS_MAX_PORT);
+    return join(trimmed(host), port, address, err);
+}
+
 static int read_founder(struct slice entry, struct node_founder *founder, struct err *err) {
     const char *equals = memchr(entry.data, '=', entry.len);
     const char *colon = memrchr(entry.data, ':', entry.len);
     if (equals == NULL || colon == NULL || colon < equals)
         return err_set(err, ERR_INVALID, "write NAME=HOST:PORT, such as n1=127.0.0.1:7001");
     struct slice name = {entry.data, (size_t)(equals - entry.data)};
-    struct slice host = {equals + 1, (size_t)(colon - equals - 1)};
-    uint32_t port = 0;
-    if (!options_read_number(slice_skip(entry, (size_t)(colon + 1 - entry.data)), 1, ADDRESS_MAX_PORT, &port))
-        return err_set(err, ERR_INVALID, "it must end in a port from 1 to %d", ADDRESS_MAX_PORT);
     if (address_read_name(trimmed(name), founder->name, err) != 0) return -1;
-    return join(trimmed(host), port, founder->address, err);
+    return address_read(slice_skip(entry, name.len + 1), founder->address, err);
 }
 
 static int add_founder(struct slice entry, struct node_options *options, struct err *err) {

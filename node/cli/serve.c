@@ -22,7 +22,11 @@ enum {
     NO_PASSWORD,
     NAME,
     CLUSTER,
+    PEER,
+    JOIN,
     SECRET_FILE,
+    REPLACE_AFTER,
+    MOVE_RATE,
     SEGMENTS,
     MAX_CLIENTS,
     TRANSACTION_TIMEOUT
@@ -42,6 +46,15 @@ static const struct option_row options[] = {
     [NAME] = {"name", OPTION_TEXT, "NAME", "this node's name", .fallback = "n1"},
     [CLUSTER] = {"cluster", OPTION_TEXT, "LIST",
                  .help = "every founder's peer address, this node's too: NAME=HOST:PORT,..."},
+    [PEER] = {"peer", OPTION_TEXT, "HOST:PORT",
+              .help = "without --cluster: where other nodes reach this one"},
+    [JOIN] = {"join", OPTION_TEXT, "HOST:PORT",
+              .help = "the peer address of any member of the store to join"},
+    [REPLACE_AFTER] = {"replace-after", OPTION_NUMBER, "SECONDS",
+                       "rebuild the copies of a node that is down this long (default 600)", .min = 1,
+                       .max = 30 * 86400},
+    [MOVE_RATE] = {"move-rate", OPTION_NUMBER, "MIB", "copy this much a second to new replicas (default 32)",
+                   .min = 1, .max = 100000},
     [SECRET_FILE] = {"secret-file", OPTION_TEXT, "FILE",
                      .help = "the cluster's secret, from \"redoubt keygen\""},
     [SEGMENTS] = {"segments", OPTION_NUMBER, "N", "the number of segments of a new store (default 256)",
@@ -73,6 +86,33 @@ static int read_cluster(const struct option_value *values, struct node_options *
     }
     return err_set(err, ERR_INVALID, "%s does not list this node. Add %s=HOST:PORT, or correct %s",
                    cluster->source, node->name, values[NAME].source);
+}
+
+static int read_peer(const struct option_value *values, struct node_options *node, struct err *err) {
+    const struct option_value *peer = &values[PEER], *join = &values[JOIN];
+    if (values[CLUSTER].given)
+        return err_set(err, ERR_INVALID, "%s is for founders, and %s for other nodes. Leave out one of them",
+                       values[CLUSTER].source, (join->given ? join : peer)->source);
+    if (!peer->given)
+        return err_set(err, ERR_INVALID, "%s needs --peer, with this node's own address for peers",
+                       join->source);
+    if (join->given && !values[NAME].given)
+        return err_set(err, ERR_INVALID, "%s needs --name, with a name that no member has", join->source);
+    if (!values[SECRET_FILE].given)
+        return err_set(err, ERR_INVALID,
+                       "%s needs --secret-file. Make one with \"redoubt keygen\", and give every node a copy",
+                       peer->source);
+    if (address_read(slice_of(peer->text), node->peer_address, err) != 0)
+        return err_wrap(err, "%s", peer->source);
+    if (join->given && address_read(slice_of(join->text), node->join_address, err) != 0)
+        return err_wrap(err, "%s", join->source);
+    if (strcmp(node->peer_address, node->client_address) == 0)
+        return err_set(err, ERR_INVALID, "%s is for peers, but %s is for clients. Use two ports",
+                       peer->source, node->peer_address);
+    if (strncmp(node->peer_address, "0.0.0.0:", strlen("0.0.0.0:")) == 0 ||
+        strncmp(node->peer_address, "[::]:", strlen("[::]:")) == 0)
+        return err_set(err, ERR_INVALID, "other nodes dial %s, so it must name this machine", peer->source);
+    return 0;
 }
 
 static int read_client_address(const struct option_value *values, struct node_options *node,
@@ -110,10 +150,13 @@ static int read_options(const struct option_value *values, struct node_options *
     if (values[HTTP_PORT].given && values[HTTP_PORT].number == values[PORT].number)
         return err_set(err, ERR_INVALID, "%s is the port for clients. Use two ports",
                        values[HTTP_PORT].source);
+    if (values[REPLACE_AFTER].given) node->tuning.replace_after_ms = values[REPLACE_AFTER].number * 1000;
+    if (values[MOVE_RATE].given) node->tuning.move_bytes_per_second = values[MOVE_RATE].number * MIB;
+    if (values[PEER].given || values[JOIN].given) return read_peer(values, node, err);
     if (values[CLUSTER].given) return read_cluster(values, node, err);
     /* Going on would found a store of its own where the user expects a member of a cluster. */
     if (values[SECRET_FILE].given)
-        return err_set(err, ERR_INVALID, "%s needs --cluster. For a one-node store, leave out both",
+        return err_set(err, ERR_INVALID, "%s needs --cluster or --peer. For a one-node store, leave out both",
                        values[SECRET_FILE].source);
     return 0;
 }
@@ -122,7 +165,6 @@ static void on_stop_signal(void *ctx, int signal) {
     (void)signal;
     struct node **running = ctx;
     if (*running != NULL) node_request_stop(*running);
-    *running = NULL;
 }
 
 /* Before the node opens, which may take a while, so that a health check is told of that. */
@@ -180,13 +222,19 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
 const struct subcommand subcommand_serve = {
     .name = "serve",
     .summary = "Runs one node: a whole store, or a member of a cluster.",
-    .usage = "--dir DIR [--port PORT] [--name NAME --cluster LIST --secret-file FILE] [OPTIONS]",
+    .usage =
+        "--dir DIR [--port PORT] [--name NAME --cluster LIST --secret-file FILE] [OPTIONS]\n"
+        "       redoubt serve --dir DIR --name NAME --peer HOST:PORT [--join HOST:PORT] --secret-file FILE",
     .details =
-        "A cluster is founded once all the nodes of --cluster run. The same line restarts a node, also on\n"
-        "a blank directory. SIGTERM or Ctrl-C stops it cleanly.",
+        "A cluster is founded once all the nodes of --cluster run. --join adds a node to a running store,\n"
+        "and a one-node store accepts that once it has --peer. The same line restarts a node, also on a "
+        "blank\n"
+        "directory. On SIGTERM or Ctrl-C it hands its segments to the others, and stops.",
     .example = "redoubt serve --dir data\n"
                "  redoubt serve --dir data/n1 --name n1 --secret-file cluster.secret \\\n"
-               "      --cluster n1=127.0.0.1:7001,n2=127.0.0.1:7002,n3=127.0.0.1:7003",
+               "      --cluster n1=127.0.0.1:7001,n2=127.0.0.1:7002,n3=127.0.0.1:7003\n"
+               "  redoubt serve --dir data/n4 --port 6382 --name n4 --secret-file cluster.secret \\\n"
+               "      --peer 127.0.0.1:7004 --join 127.0.0.1:7001",
     .options = options,
     .option_count = COUNT_OF(options),
     .run = run,

@@ -41,12 +41,16 @@ static void print_nodes(const json_t *nodes, const json_t *segments) {
     size_t width = strlen("NODE");
     for (size_t i = 0; i < json_array_size(nodes); i++)
         width = max_u64(width, strlen(text_of(json_array_get(nodes, i), "name")));
-    printf("\n%-*s  STATE  SEGMENTS OWNED  COPIES ON DISK\n", (int)width, "NODE");
+    printf("\n%-*s  STATE  SEGMENTS OWNED  COPIES ON DISK  VOTES\n", (int)width, "NODE");
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         const json_t *node = json_array_get(nodes, i);
         const char *name = text_of(node, "name");
-        printf("%-*s  %-5s  %14zu  %14zu\n", (int)width, name, text_of(node, "state"),
-               count_segments(segments, "owner", name), count_segments(segments, "replicas", name));
+        printf("%-*s  %-5s  %14zu  %14zu  %s", (int)width, name, text_of(node, "state"),
+               count_segments(segments, "owner", name), count_segments(segments, "replicas", name),
+               json_is_true(json_object_get(node, "voter")) ? "yes" : "no");
+        const char *activity = json_string_value(json_object_get(node, "activity"));
+        if (activity != NULL) printf("  (%s)", activity);
+        putchar('\n');
     }
 }
 
@@ -57,6 +61,10 @@ static void print_summary(const json_t *status) {
     printf("Leader:    %s\n", text_of(status, "leader"));
     printf("Segments:  %zu ready, %zu recovering, %zu cold\n", count_segments(segments, "state", "ready"),
            count_segments(segments, "state", "recovering"), count_segments(segments, "state", "cold"));
+    json_int_t copies = json_integer_value(json_object_get(json_object_get(status, "moves"), "copies"));
+    json_int_t owners = json_integer_value(json_object_get(json_object_get(status, "moves"), "owners"));
+    if (copies + owners > 0)
+        printf("Moves:     %lld copies and %lld changes of owner to go\n", copies, owners);
     if (json_array_size(nodes) > 0) print_nodes(nodes, segments);
 }
 

@@ -1,6 +1,7 @@
 /* redoubt.c: REDOUBT, the commands about segments and nodes. */
 #include "node/client/session.h"
 #include "node/commands/help.h"
+#include "node/resp/args.h"
 #include "node/resp/reply.h"
 
 static bool plan_checkpoint(struct call *call) {
@@ -29,6 +30,23 @@ static void run_locate(struct session *session, size_t argc, const struct slice 
     reply_bulk_text(out, owner);
 }
 
+static void run_remove(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
+    const struct server *server = session->server;
+    if (argc > 4 || (argc == 4 && !arg_is(argv[3], "force"))) {
+        reply_error(out, ERROR_SYNTAX);
+        return;
+    }
+    struct err text;
+    enum request_state state = server->view.remove(server->view_ctx, argv[2], argc == 4, &text);
+    if (state == REQUEST_DONE) {
+        reply_ok(out);
+    } else if (state == REQUEST_UNDER_WAY) {
+        reply_bulk_text(out, text.text);
+    } else {
+        reply_errorf(out, "ERR %s: %s", state == REQUEST_WAITS ? "unavailable" : "refused", text.text);
+    }
+}
+
 static void run_status(struct session *session, size_t argc, const struct slice *argv, struct buf *out) {
     (void)argc;
     (void)argv;
@@ -54,6 +72,14 @@ static const struct command subcommand_rows[] = {
      .local = run_locate,
      .arguments = "key",
      .summary = "Returns the number of the key's segment, and the name of its owner."},
+    {.name = "redoubt|remove",
+     .arity = -3,
+     .flags = COMMAND_ADMIN | COMMAND_ALONE | COMMAND_NO_MULTI | COMMAND_NO_BEGIN,
+     .group = GROUP_SERVER,
+     .local = run_remove,
+     .arguments = "name [FORCE]",
+     .summary = "Begins to remove a node, as `redoubt remove` does. Repeat it: it returns the progress, and "
+                "at last OK."},
     {.name = "redoubt|status",
      .arity = 2,
      .flags = COMMAND_ALONE,
