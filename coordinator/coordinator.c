@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "coordinator/admission.h"
+#include "coordinator/backup/backups.h"
 #include "coordinator/gossip.h"
 #include "coordinator/ledger/apply.h"
 #include "coordinator/ledger/snapshot.h"
@@ -31,6 +32,7 @@ struct coordinator {
     struct leader *leader;
     struct owner *owner;
     struct gossip *gossip;
+    struct backups *backups;
     struct members *members;
     struct admission admission;
     uint64_t layout_version;
@@ -143,6 +145,7 @@ static void apply_entry(void *ctx, uint64_t index, struct slice bytes) {
     if (coordinator->broken) return;
     if (entry_decode(bytes, site->ledger->segment_count, &entry, &err) == 0) {
         ledger_apply(site->ledger, index, &entry, &events, coordinator);
+        if (entry.kind == ENTRY_BACKUP) backups_on_point(coordinator->backups, index, &entry);
         return;
     }
     coordinator->broken = true;
@@ -215,6 +218,7 @@ int coordinator_attach(struct coordinator *coordinator, struct global_log *log, 
                                                          .leader = coordinator->leader,
                                                          .fetcher = replica_fetcher(coordinator->replica),
                                                          .run_step = coordinator->run_step});
+    coordinator->backups = backups_new(site, coordinator->leader);
     coordinator->gossip = gossip_new(site, coordinator->owner);
     coordinator->members =
         members_new(site, coordinator->leader, coordinator->owner, replica_fetcher(coordinator->replica));
@@ -225,6 +229,7 @@ int coordinator_attach(struct coordinator *coordinator, struct global_log *log, 
 void coordinator_free(struct coordinator *coordinator) {
     if (coordinator->site.ledger != NULL) {
         members_free(coordinator->members);
+        backups_free(coordinator->backups);
         gossip_free(coordinator->gossip);
         owner_free(coordinator->owner);
         leader_free(coordinator->leader);
@@ -252,6 +257,10 @@ struct broadcast *coordinator_broadcast(const struct coordinator *coordinator) {
 
 const struct owner *coordinator_owner(const struct coordinator *coordinator) {
     return coordinator->owner;
+}
+
+struct backups *coordinator_backups(const struct coordinator *coordinator) {
+    return coordinator->backups;
 }
 
 struct gossip *coordinator_gossip(const struct coordinator *coordinator) {
@@ -320,6 +329,8 @@ int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t
         return patience_receive(&coordinator->site, body, err);
     case MESSAGE_PRESENCE:
         return presence_receive(coordinator->site.presence, from, body, err);
+    case MESSAGE_BACKUP:
+        return backups_receive(coordinator->backups, from, body, err);
     case MESSAGE_GOSSIP:
         return gossip_receive(coordinator->gossip, from, body, err);
     default:
@@ -369,6 +380,7 @@ void coordinator_tick(struct coordinator *coordinator) {
         leader_tick(coordinator->leader);
         if (admitted(coordinator)) tick_incarnation(coordinator);
         channels_tick(coordinator->channels);
+        backups_tick(coordinator->backups);
         gossip_tick(coordinator->gossip);
         members_tick(coordinator->members);
         if (!site_lone(site)) log_new_leader(coordinator);
@@ -391,6 +403,7 @@ void coordinator_turn(struct coordinator *coordinator) {
     broadcast_turn(coordinator->broadcast);
     if (site->ledger == NULL) return;
 
+    backups_run(coordinator->backups);
     if (admitted(coordinator)) owner_flush(coordinator->owner);
     fetcher_run(replica_fetcher(coordinator->replica));
     replica_flush(coordinator->replica);

@@ -22,6 +22,7 @@ struct front *coordinator_front(const struct coordinator *coordinator);
 struct broadcast *coordinator_broadcast(const struct coordinator *coordinator);
 /* All three are NULL without a store. */
 const struct owner *coordinator_owner(const struct coordinator *coordinator);
+struct backups *coordinator_backups(const struct coordinator *coordinator);
 struct gossip *coordinator_gossip(const struct coordinator *coordinator);
 struct members *coordinator_members(const struct coordinator *coordinator);
 

@@ -148,7 +148,8 @@ static bool may_propose(member_id from, const struct entry *entry) {
     enum entry_kind kind = entry->kind;
     if (kind == ENTRY_ADMIT || kind == ENTRY_JOIN || kind == ENTRY_FENCE || kind == ENTRY_ADDRESS)
         return entry->member == from;
-    return kind == ENTRY_COMMIT || kind == ENTRY_ENROL || kind == ENTRY_LEAVE;
+    return kind == ENTRY_COMMIT || kind == ENTRY_ENROL || kind == ENTRY_LEAVE || kind == ENTRY_BACKUP ||
+           kind == ENTRY_RESTORE;
 }
 
 int leader_receive(struct leader *leader, member_id from, struct slice proposal, struct err *err) {

@@ -109,6 +109,10 @@ static void find_problems(const struct site *site, struct gossip *gossip, struct
     if (site_raft(site).leader == 0) add_problem(problems, "There is no leader: a majority must be up.");
     if (ledger_member(site->ledger, site->self) == NULL) add_problem(problems, "%s is joining.", site->name);
     if (global_log_disk_stalled(site->log)) add_problem(problems, "%s's disk hangs.", site->name);
+    if (ledger_restoring(site->ledger)) {
+        add_problem(problems, "A restore is unfinished, so clients are refused. Unless it is still running, "
+                              "run \"redoubt restore\" again, or abandon it with --abandon.");
+    }
     find_member_problems(site, gossip, problems);
     if (!voters_in_place(site)) add_problem(problems, "The set of voters is being changed.");
     find_move_problems(site, problems);
@@ -197,7 +201,7 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
     buf_printf(out, "{\"healthy\": %s, \"problems\": [", problems.len == 0 ? "true" : "false");
     buf_add_slice(out, buf_slice(&problems));
     buf_free(&problems);
-    buf_printf(out, "], \"leader\": ");
+    buf_printf(out, "], \"restoring\": %s, \"leader\": ", ledger_restoring(ledger) ? "true" : "false");
     write_name(ledger, site_raft(site).leader, out);
     buf_printf(out, ", \"nodes\": [");
     size_t listed = 0;
@@ -215,7 +219,7 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
 void status_write_unfounded(const struct site *site, const char *problem, struct buf *out) {
     buf_printf(out, "{\"healthy\": false, \"problems\": [");
     json_quote(out, slice_of(problem));
-    buf_printf(out, "], \"leader\": null, \"nodes\": [");
+    buf_printf(out, "], \"restoring\": false, \"leader\": null, \"nodes\": [");
     begin_node(site->name, true, true, out);
     for (size_t i = 0; i < site->peer_count; i++) {
         member_id member = peers_member_named(site->peers, site->peer_names[i]);

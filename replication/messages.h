@@ -16,6 +16,7 @@ enum message_kind {
     MESSAGE_PATIENCE = 19,
     MESSAGE_PRESENCE = 20,
     MESSAGE_BROADCAST = 24, /* Questions to every node, and their answers. */
+    MESSAGE_BACKUP = 26,    /* Between the front of a backup and the replicas. */
 
     MESSAGE_FOUNDING = 32,
 };

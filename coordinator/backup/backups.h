@@ -5,9 +5,8 @@
 
 struct backups;
 
-struct backups *backups_new(const struct site *site);
-/* The node now belongs to a store. */
-void backups_attach(struct backups *backups, struct leader *leader);
+/* The node belongs to a store. Both are borrowed. */
+struct backups *backups_new(const struct site *site, struct leader *leader);
 /* After the io has halted and every agent is freed, and before the ledger and the storage are. */
 void backups_free(struct backups *backups);
 
@@ -20,5 +19,5 @@ void backups_run(struct backups *backups);
 
 /* How many points this node keeps. */
 size_t backups_point_count(const struct backups *backups);
-/* NULL while the node has no store. */
-const struct restore_mark *backups_restore_mark(const struct backups *backups);
+/* NULL while the node has no incarnation, since the ledger may be far behind then. */
+const struct ledger *backups_ledger(const struct backups *backups);

@@ -1,4 +1,4 @@
-/* keeper.h: keeps this node's copies as they were at the points of backups, and reads from them (rule S1). */
+/* keeper.h: keeps this node's copies as they were at the points of backups, and reads from them (rule D1). */
 #pragma once
 
 #include "coordinator/backup/wire.h"

@@ -21,8 +21,8 @@ enum entry_kind {
     ENTRY_LEAVE,   /* member, number: the fewest members with a share that must remain */
     ENTRY_ABSENT,  /* member, incarnation: it has been down for too long */
     ENTRY_PLAN,    /* number: the roster version; goals */
-    ENTRY_BACKUP,  /* member, nonce: a backup's point. It leaves the ledger alone (rule S1). */
-    ENTRY_RESTORE, /* member, number: the run that it replaces; restore (rule S2) */
+    ENTRY_BACKUP,  /* member, nonce: a backup's point. It leaves the ledger alone (rule D1). */
+    ENTRY_RESTORE, /* member, number: the run that it replaces; restore (rule D2) */
     ENTRY_KIND_COUNT,
 };
 

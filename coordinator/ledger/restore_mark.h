@@ -1,4 +1,4 @@
-/* restore_mark.h: what the ledger knows of a restore (rule S2). */
+/* restore_mark.h: what the ledger knows of a restore (rule D2). */
 #pragma once
 
 #include "base/pack.h"
@@ -16,7 +16,7 @@ enum restore_stage {
 
 struct restore_mark {
     enum restore_stage stage;
-    uint64_t backup; /* The file's id. */
+    uint64_t backup; /* The file's id. It stays when a restore has run to its end. */
     uint64_t run;    /* Random, and new with each change. 0 until the first. */
 };
 

@@ -13,6 +13,7 @@
 
 enum section {
     SECTION_ROSTER,
+    SECTION_RESTORE,
     SECTION_COUNT,
 };
 
@@ -129,6 +130,10 @@ static void load_roster(struct ledger *ledger, struct unpacker *in) {
 
 static void save_sections(const struct ledger *ledger, struct buf *out) {
     if (ledger_upgraded(ledger)) save_roster(ledger, out);
+    if (ledger->restore.run != 0) {
+        pack_uint(out, SECTION_RESTORE);
+        pack_restore_mark(out, &ledger->restore);
+    }
 }
 
 /* There is one at least. */
@@ -136,6 +141,7 @@ static void load_sections(struct ledger *ledger, struct unpacker *in) {
     do {
         enum section section = unpack_below(in, SECTION_COUNT);
         if (section == SECTION_ROSTER) load_roster(ledger, in);
+        if (section == SECTION_RESTORE) ledger->restore = unpack_restore_mark(in);
     } while (unpack_more(in));
 }
 

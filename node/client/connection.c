@@ -129,7 +129,7 @@ static void send_output(struct connection *connection) {
 
 static bool all_answered(const struct connection *connection) {
     const struct session *session = &connection->session;
-    return batch_empty(&session->batch) && !post_holds_output(&session->batch.post) &&
+    return batch_empty(&session->batch) && !session->deferred && !post_holds_output(&session->batch.post) &&
            (session->starved || session->state != SESSION_OPEN) && connection->session.queued_bytes == 0;
 }
 

@@ -1,6 +1,7 @@
 #include "node/client/session.h"
 
 #include "base/log.h"
+#include "coordinator/backup/agent.h"
 #include "node/client/limits.h"
 #include "node/commands/absent.h"
 #include "node/commands/table.h"
@@ -204,9 +205,9 @@ static void fill_batch(struct session *session) {
     struct batch *batch = &session->batch;
     uint64_t max_weight = reader->weight + BATCH_REQUEST_BYTES;
     size_t max_reply_bytes = session->output.len + BATCH_REQUEST_BYTES;
-    for (size_t taken = 0;
-         taken < BATCH_COMMANDS && session->state == SESSION_OPEN && !batch->closed && !batch->post.due &&
-         reader->weight < max_weight && session->output.len + batch->text.len < max_reply_bytes;
+    for (size_t taken = 0; taken < BATCH_COMMANDS && session->state == SESSION_OPEN && !batch->closed &&
+                           !batch->post.due && !session->deferred && reader->weight < max_weight &&
+                           session->output.len + batch->text.len < max_reply_bytes;
          taken++) {
         struct request request;
         enum read_result result = reader_next(reader, &request);
@@ -297,6 +298,7 @@ void session_trim(struct session *session) {
 void session_free(struct session *session) {
     gate_forget(session);
     subscriber_quit(session);
+    if (session->agent != NULL) agent_free(session->agent);
     list_remove(&session->link);
     session->server->session_count--;
     batch_free(&session->batch);

@@ -38,6 +38,8 @@ struct session {
     struct buf name, library_name, library_version;
     struct multi multi;
     struct subscriber *subscriber; /* NULL without subscriptions. */
+    struct agent *agent;           /* NULL until it takes or restores a backup. */
+    bool deferred; /* A `local` command is yet to write its reply, and nothing may run before that. */
 
     struct reader reader;
     bool starved; /* The reader has no whole request. Whoever feeds it resets this. */
@@ -53,7 +55,8 @@ void session_trim(struct session *session);
 
 /* Whether session_run() would do anything. */
 static inline bool session_runnable(const struct session *session) {
-    if (batch_under_way(&session->batch) || session->state == SESSION_DEAD || session->server->draining)
+    if (batch_under_way(&session->batch) || session->deferred || session->state == SESSION_DEAD ||
+        session->server->draining)
         return false;
     return !batch_empty(&session->batch) || (session->state == SESSION_OPEN && !session->starved);
 }

@@ -54,6 +54,7 @@ Test(entries, an_entry_that_is_cut_short_or_runs_on_is_corrupt) {
                                              .name = "name",
                                              .incarnation = 300,
                                              .nonce = 400,
+                                             .restore = {RESTORE_LOADING, 500, 600},
                                              .address = SLICE("host:1"),
                                              .goals = buf_slice(&goals)});
         size_t whole = bytes.len;

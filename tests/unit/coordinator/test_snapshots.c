@@ -150,6 +150,10 @@ static struct entry random_entry(const struct rig *rig, struct dice *dice, struc
     if (entry.kind == ENTRY_ENROL)
         entry = (struct entry){.kind = ENTRY_ENROL, .member = NEWCOMER + rig->index, .name = "new"};
     entry.address = SLICE("host:7000");
+    if (entry.kind == ENTRY_RESTORE) {
+        entry.number = rig->ledger->restore.run;
+        entry.restore = (struct restore_mark){RESTORE_LOADING, dice_next(dice), rig->index + 1};
+    }
     buf_clear(reports);
     if (entry.kind == ENTRY_PLAN) {
         for (uint32_t i = 0; i < SEGMENTS; i++)
