@@ -9,6 +9,7 @@
 
 #define CLIENTS_PASSWORD_BYTES 512
 
+struct backups;
 struct broadcast;
 struct clients;
 struct server;
@@ -38,6 +39,8 @@ struct cluster_view {
     void (*info)(void *ctx, enum info_section section, struct buf *out);
     /* The store's members, up or down. 0 while the node has no store. */
     uint32_t (*member_count)(void *ctx);
+    /* NULL while the node has no store. */
+    struct backups *(*backups)(void *ctx);
     /* As request_removal() of coordinator/members/requests.h. */
     enum request_state (*remove)(void *ctx, struct slice name, bool force, struct err *text);
 };

@@ -135,7 +135,12 @@ bool view_owes_farewell(const struct view *view) {
     return site_now_ms(site_of(view)) < view->farewell_until_ms;
 }
 
+static struct backups *backups(void *ctx) {
+    return coordinator_backups(((struct view *)ctx)->coordinator);
+}
+
 const struct cluster_view view_of_cluster = {
+    .backups = backups,
     .remove = remove_member,
     .status_json = status_json,
     .locate = locate,

@@ -55,7 +55,7 @@ static void keep_from(struct agent *agent, uint32_t segment) {
         backups_send(agent->backups, ledger->members[i].id, &keep);
 }
 
-void agent_end_backup(struct agent *agent) {
+static void end_backup(struct agent *agent) {
     if (agent->index != 0) keep_from(agent, LIMIT_SEGMENTS);
     agent->index = 0;
     free(agent->replicas);
@@ -63,7 +63,7 @@ void agent_end_backup(struct agent *agent) {
 }
 
 void agent_free(struct agent *agent) {
-    agent_end_backup(agent);
+    end_backup(agent);
     list_remove(&agent->link);
     buf_free(&agent->result);
     free(agent);
@@ -99,7 +99,7 @@ __attribute__((format(printf, 3, 4))) static void fail(struct agent *agent, enum
 }
 
 void agent_begin_backup(struct agent *agent) {
-    agent_end_backup(agent);
+    end_backup(agent);
     start(agent, TASK_BEGIN, PROPOSE_FOR_MS);
     agent->proposal = (struct entry){.kind = ENTRY_BACKUP, .member = agent->site->self};
     agent->site->io->random(agent->site->io, &agent->proposal.nonce, sizeof agent->proposal.nonce);
@@ -238,7 +238,7 @@ void agents_receive(struct backups *backups, member_id from, const struct backup
 
 static void tend_point(struct agent *agent, uint64_t now_ms) {
     if (agent->task == TASK_NONE && now_ms >= agent->idle_until_ms) {
-        agent_end_backup(agent);
+        end_backup(agent);
     } else if (now_ms >= agent->keep_ms) {
         agent->keep_ms = now_ms + KEEP_EVERY_MS;
         keep_from(agent, agent->read.segment);

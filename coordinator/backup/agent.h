@@ -30,7 +30,6 @@ void agent_begin_backup(struct agent *agent);
 /* The result is the next bytes of the segment's extract (recovery/backup/extract.h). Segments are read in
  * rising order. Each read at offset 0 turns to a replica that has not yet been tried for this segment. */
 void agent_read(struct agent *agent, uint32_t segment, uint64_t offset);
-void agent_end_backup(struct agent *agent);
 
 /* Replaces the ledger's mark if its run is `replaced_run`. It is done if the mark has the new run. No result.
  */

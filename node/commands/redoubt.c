@@ -1,4 +1,5 @@
 /* redoubt.c: REDOUBT, the commands about segments and nodes. */
+#include "node/backup/commands.h"
 #include "node/client/session.h"
 #include "node/commands/help.h"
 #include "node/resp/args.h"
@@ -56,7 +57,14 @@ static void run_status(struct session *session, size_t argc, const struct slice 
     buf_free(&json);
 }
 
+/* For the commands that only the program's own subcommands send. */
+#define OWN_USE (COMMAND_ADMIN | COMMAND_ALONE | COMMAND_NO_MULTI | COMMAND_NO_BEGIN)
+
 static const struct command subcommand_rows[] = {
+    {"redoubt|backup-begin", 2, OWN_USE, .group = GROUP_SERVER, .local = backup_run_begin,
+     .summary = "For `redoubt backup`: has the nodes keep the present state for this connection."},
+    {"redoubt|backup-read", 4, OWN_USE, .group = GROUP_SERVER, .local = backup_run_read,
+     .arguments = "segment offset", .summary = "For `redoubt backup`: returns the next bytes of that state."},
     {.name = "redoubt|checkpoint",
      .arity = 2,
      .flags = COMMAND_ADMIN | COMMAND_ALONE | COMMAND_NO_MULTI | COMMAND_NO_BEGIN,
