@@ -90,8 +90,11 @@ static void take_reply(struct hand *hand, const char *text) {
     /* Less a margin for the node's drift. */
     bool early = for_ever ||
                  (hand->consumes && stage_now_us(stage) - hand->sent_us < UINT64_C(900) * hand->timeout_ms);
+    /* A node that is outside the cluster when a command arrives does not let it begin to wait. */
+    bool gave_up = strstr(text, "-ERR unavailable") == text &&
+                   strstr(text, "this node is not in touch") == NULL && strstr(text, "founders") == NULL;
     if ((text[0] == '-' && (outcome == OUTCOME_DONE || (!stage->faults && !stage->resting))) ||
-        (early && (strcmp(text, "nil") == 0 || strstr(text, "-ERR unavailable") == text))) {
+        (early && (strcmp(text, "nil") == 0 || gave_up))) {
         cluster_fail(stage->cluster, "\"%s\" gets the reply \"%s\"", hand->command, text);
     }
     find_jobs(hand->crew, text); /* A move's reply is no array, and its job is found in the end. */
