@@ -21,6 +21,7 @@ find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBS REQUIRED IMPORTED_TARGET libuv msgpack libsodium libxxhash)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.1-cjson lua5.1-bitop lua5.1 libcrypto)
 find_library(NNG nng REQUIRED)
 
 # One library per folder, linked only to the folder below it. The command line is the program's alone.
@@ -41,7 +42,7 @@ add_layer(partition base)
 add_layer(recovery partition)
 add_layer(replication recovery)
 add_layer(coordinator replication)
-add_layer(node coordinator)
+add_layer(node coordinator PkgConfig::LUA)
 add_layer(loadgen base PkgConfig::JANSSON)
 
 # The status page is part of the program, as a list of bytes.

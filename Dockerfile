@@ -4,6 +4,7 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS tools
 RUN apt-get -qq update && DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \
         gcc libc6-dev cmake ninja-build pkg-config busybox \
+        liblua5.1-0-dev lua-cjson-dev lua-bitop-dev libssl-dev \
         libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev libjemalloc-dev >/dev/null
 
 FROM tools AS build

@@ -45,6 +45,7 @@ enum txn_outcome {
     TXN_TIMED_OUT,   /* This and the next two end a wait. */
     TXN_INTERRUPTED, /* `why` is the error given to txn_unblock(). */
     TXN_ABANDONED,   /* See txn_hang_up(). */
+    TXN_GIVEN_UP,    /* See txn_give_up(). */
     TXN_OUTCOME_COUNT,
 };
 
@@ -80,6 +81,16 @@ void txn_suspend(struct txn *txn);
 void txn_resume(struct txn *txn);
 /* What the step wrote. Borrowed until the callback returns. */
 struct slice txn_result(const struct txn *txn, uint32_t step);
+/* Only inside `plan`, which then returns false: the transaction is rolled back, and not repeated. */
+void txn_give_up(struct txn *txn, const char *why);
+
+struct txn_mark {
+    size_t steps, bytes;
+};
+/* For a program with very many rounds. Both only inside `plan`, while every step has its result. The second
+ * drops the results of the steps added since the mark, whose numbers are then used again. */
+struct txn_mark txn_mark(const struct txn *txn);
+void txn_forget_results(struct txn *txn, struct txn_mark mark);
 
 /* False in a store of one node, and before there is a store. */
 bool txn_may_span_owners(const struct txn *txn);

@@ -6,6 +6,7 @@ build_dir=${REDOUBT_BUILD_DIR:-$PWD/build}
 build_packages=(
     gcc libc6-dev cmake make ninja-build pkg-config
     libuv1-dev libnng-dev libmsgpack-dev libsodium-dev libxxhash-dev libjansson-dev libjemalloc-dev
+    liblua5.1-0-dev lua-cjson-dev lua-bitop-dev libssl-dev
     redis-tools
 )
 # shellcheck disable=SC2034 # Read by tests/run.

@@ -4,6 +4,9 @@
 
 #define ROUNDS_PER_TIMEOUT 8 /* A transaction with more gets time for each further one. */
 #define REFRESH_EVERY_MS 500
+/* Only older transactions wound, so wounds come to an end, and use up few of these. Failures may not. */
+#define REFUNDS 64
+#define REFUNDS_PER_FAILURE 32
 #define BACKOFF_MAX_MS 40
 /* An attempt that started with less time left would end as unknown where it could have been unavailable. */
 #define ATTEMPT_MIN_MS 150
@@ -19,7 +22,7 @@ void txn_set_age(struct txn *txn) {
 void txn_set_deadline(struct txn *txn) {
     txn->deadline_ms = site_now_ms(txn->front->site) + TXN_TIMEOUT_MS;
     txn->backoff_ms = 0;
-    txn->extra_ms = txn->furthest_round = 0;
+    txn->long_for_ms = txn->extra_ms = txn->furthest_round = txn->refunds = 0;
 }
 
 void txn_enter(struct txn *txn, enum txn_state state) {
@@ -67,8 +70,18 @@ void txn_end(struct txn *txn, enum txn_outcome outcome, struct slice why) {
     txn_enter(txn, TXN_ENDING);
 }
 
+/* The next attempt needs as long as this one did to get as far, before it makes any progress. */
+static void refund_lost_work(struct txn *txn, bool wounded) {
+    if (txn->long_for_ms > 0 && txn->refunds < REFUNDS) {
+        txn->refunds += wounded ? 1 : REFUNDS_PER_FAILURE;
+        txn->deadline_ms += txn->long_for_ms;
+    }
+    txn->long_for_ms = 0;
+}
+
 void attempt_retry(struct txn *txn, bool at_once, struct slice why) {
     uint64_t now_ms = site_now_ms(txn->front->site);
+    refund_lost_work(txn, at_once);
     if (txn->interaction > INTERACTION_FRESH || now_ms + ATTEMPT_MIN_MS > txn->deadline_ms) {
         txn_end(txn, TXN_UNAVAILABLE, why);
         return;
@@ -182,9 +195,25 @@ static enum request_end end_of_round(const struct txn *txn) {
 /* Rule F5 bounds waiting, not work. Rounds that an earlier attempt has had already count as waiting. */
 static void allow_for_progress(struct txn *txn) {
     if (txn->result_bytes.len >= BULK_BYTES) allow_for_size(txn, txn->result_bytes.len);
-    if (txn->round <= ROUNDS_PER_TIMEOUT || txn->round <= txn->furthest_round) return;
+    if (txn->round <= ROUNDS_PER_TIMEOUT) {
+        txn->long_since_ms = 0;
+        return;
+    }
+    uint64_t now_ms = site_now_ms(txn->front->site);
+    if (txn->long_since_ms == 0) txn->long_since_ms = now_ms;
+    txn->long_for_ms = now_ms - txn->long_since_ms;
+    if (txn->round <= txn->furthest_round) return;
     txn->furthest_round = txn->round;
-    txn->deadline_ms = max_u64(txn->deadline_ms, site_now_ms(txn->front->site) + TXN_TIMEOUT_MS);
+    txn->deadline_ms = max_u64(txn->deadline_ms, now_ms + TXN_TIMEOUT_MS);
+}
+
+/* Owners would take a long silence for our end, so they get an empty round now and then. */
+static void suspend(struct txn *txn) {
+    if (txn->part_count > 0 && site_now_ms(txn->front->site) > txn->refreshed_ms + REFRESH_EVERY_MS) {
+        attempt_send(txn, END_NONE, false);
+    } else {
+        txn_enter(txn, TXN_SUSPENDED);
+    }
 }
 
 void attempt_continue(struct txn *txn) {
@@ -195,12 +224,14 @@ void attempt_continue(struct txn *txn) {
     allow_for_progress(txn);
     if (txn->wait != NULL && txn->round > 0) wait_keep_tickets(txn);
     if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
-    txn->suspended = false;
+    txn->suspended = txn->given_up = false;
     while (!txn->planned_all && !txn->suspended && planned_bytes(txn) == 0 && txn->unroutable == NULL &&
            !txn->oversized) {
         txn->planned_all = txn->program.plan(txn->ctx, txn, txn->round++);
     }
-    if (txn->oversized) {
+    if (txn->given_up) {
+        txn_end(txn, TXN_GIVEN_UP, slice_of(txn->why));
+    } else if (txn->oversized) {
         txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may send 384 MiB to one node at most"));
     } else if (txn->wait != NULL && wait_deferred(txn)) {
         /* Nobody learns what it has read, so it lets go of its locks unconfirmed. */
@@ -208,7 +239,7 @@ void attempt_continue(struct txn *txn) {
     } else if (txn->unroutable != NULL) {
         attempt_retry(txn, false, slice_of(txn->unroutable));
     } else if (txn->suspended && planned_bytes(txn) == 0) {
-        txn_enter(txn, TXN_SUSPENDED);
+        suspend(txn);
     } else if (txn->part_count == 0 || (txn_in_statements(txn) && planned_bytes(txn) == 0)) {
         if (!interactive_confirm(txn)) txn_end(txn, TXN_COMMITTED, SLICE(""));
     } else if (txn->shedding == SHEDDING_NONE || !shed_readers(txn)) {

@@ -75,13 +75,15 @@ struct txn {
     uint32_t furthest_round; /* Of any attempt. */
     uint64_t refreshed_ms;   /* When every owner last got a request. */
     uint64_t extra_ms;       /* Added to the deadline for its size. */
+    uint32_t refunds;        /* Used so far, out of REFUNDS. */
     enum txn_outcome outcome;
     char why[TXN_WHY_BYTES]; /* Of the latest failure. */
 
     /* The attempt. */
     struct txn_id id;
     uint32_t round;
-    bool planned_all, suspended, writes;
+    uint64_t long_since_ms, long_for_ms; /* When it passed ROUNDS_PER_TIMEOUT, and how long it has gone on. */
+    bool planned_all, suspended, given_up, writes;
     uint64_t sent_bytes;    /* Of steps. */
     bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
     bool oversized;         /* A round would not fit in a message. */

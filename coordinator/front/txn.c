@@ -128,6 +128,20 @@ void txn_resume(struct txn *txn) {
     if (txn->state == TXN_SUSPENDED) txn_enter(txn, TXN_PLANNING);
 }
 
+void txn_give_up(struct txn *txn, const char *why) {
+    txn->suspended = txn->given_up = true;
+    txn_set_why(txn, slice_of(why));
+}
+
+struct txn_mark txn_mark(const struct txn *txn) {
+    return (struct txn_mark){txn->results.count, txn->result_bytes.len};
+}
+
+void txn_forget_results(struct txn *txn, struct txn_mark mark) {
+    txn->results.count = mark.steps;
+    txn->result_bytes.len = mark.bytes;
+}
+
 struct slice txn_result(const struct txn *txn, uint32_t step) {
     ASSERT(step < txn->results.count, "the step was added");
     struct result result = txn->results.items[step];

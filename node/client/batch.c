@@ -9,6 +9,7 @@
 #include "node/client/session.h"
 #include "node/commands/table.h"
 #include "node/resp/reply.h"
+#include "node/scripts/runner.h"
 
 enum unit_kind {
     UNIT_COMMAND,
@@ -67,6 +68,7 @@ static void add_call(struct batch *batch, struct batch_unit *unit, struct order 
          .db = db,
          .resp3 = resp3,
          .txn = batch->txn,
+         .session = batch->hooks.session,
          .post = &batch->post,
          .replies_early = batch_interactive(batch),
          .in_multi = in_multi,
@@ -187,6 +189,7 @@ static void start_attempt(struct batch *batch) {
     const struct batch_unit *unit = next_unit(batch);
     batch->planned_calls = 0;
     post_begin_attempt(&batch->post);
+    if (batch->scripts != NULL) script_runner_restart(batch->scripts);
     for (size_t i = 0; i < batch->running_calls; i++) {
         call_restart(&batch->calls.items[unit->first_call + i].call);
     }
@@ -228,12 +231,8 @@ static void write_call_reply(struct batch *batch, struct batch_call *item, size_
                      LIMIT_TRANSACTION_BYTES / MIB);
     } else if (command->local != NULL) {
         batch_run_local(batch, item->order, out);
-    } else if (call->error != NULL) {
-        reply_error(out, call->error);
-    } else if (command->reply != NULL) {
-        command->reply(call, out);
     } else {
-        buf_add_slice(out, call_result(call, 0));
+        call_write_reply(call, command, out);
     }
 }
 
@@ -283,7 +282,7 @@ static void answer_failed(struct batch *batch, enum txn_outcome outcome, const c
     /* No client retries these by itself (rule F5). */
     static const char *const causes[] = {
         [TXN_UNKNOWN] = "outcome unknown", [TXN_UNAVAILABLE] = "unavailable", [TXN_TOO_LARGE] = "too large",
-        [TXN_NO_SPACE] = "no space",       [TXN_DAMAGED] = "damaged",
+        [TXN_NO_SPACE] = "no space",       [TXN_GIVEN_UP] = "rolled back",    [TXN_DAMAGED] = "damaged",
     };
     if (outcome == TXN_UNKNOWN || outcome == TXN_UNAVAILABLE) batch->failing = true;
     if (next_unit(batch)->kind == UNIT_WATCH || (batch->failing && watching(batch))) {
@@ -345,6 +344,11 @@ static void time_transaction(const struct batch *batch) {
                 timed.duration_us, 1);
 }
 
+static void end_scripts(struct batch *batch, bool committed) {
+    if (batch->scripts != NULL) script_runner_free(batch->scripts, committed);
+    batch->scripts = NULL;
+}
+
 static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const char *why) {
     (void)txn;
     struct batch *batch = ctx;
@@ -359,6 +363,7 @@ static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const c
     } else {
         answer_failed(batch, outcome, why);
     }
+    end_scripts(batch, outcome == TXN_COMMITTED);
     post_end_attempt(&batch->post, outcome == TXN_COMMITTED, batch_interactive(batch));
     batch->hooks.session->server->blocked_count -= batch->blocked;
     batch->running = batch->blocked = false;
@@ -457,6 +462,7 @@ void batch_trim(struct batch *batch) {
 void batch_free(struct batch *batch) {
     batch->hooks.session->server->blocked_count -= batch->blocked;
     txn_free(batch->txn);
+    end_scripts(batch, false);
     claim_release(&batch->claim, &batch->hooks.session->server->crowd);
     post_free(&batch->post);
     free_queues(batch);

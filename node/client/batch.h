@@ -22,6 +22,7 @@ struct order {
 
 struct batch_call;
 struct batch_unit;
+struct script_runner;
 struct watched_key;
 
 struct batch_hooks {
@@ -63,6 +64,7 @@ struct batch {
 
     struct savepoints savepoints;
     struct post post;
+    struct script_runner *scripts; /* NULL unless the running transaction has any. */
 };
 
 void batch_init(struct batch *batch, struct front *front, const struct batch_hooks *hooks);

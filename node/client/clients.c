@@ -6,6 +6,7 @@
 #include "node/commands/table.h"
 #include "node/pubsub/hub.h"
 #include "node/resp/reply.h"
+#include "node/scripts/engine.h"
 
 #include <sodium.h>
 #include <stdio.h>
@@ -81,6 +82,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
         return err_wrap(err, "cannot serve clients");
     }
     server->hub = hub_new(server);
+    server->scripts = script_engine_new(io, options->broadcast, 5000);
     *clients = opened;
     return 0;
 }
@@ -89,6 +91,7 @@ void clients_free(struct clients *clients) {
     if (clients == NULL) return;
     LIST_EACH(link, &clients->server.sessions) connection_free(CONTAINER_OF(link, struct session, link));
     hub_free(clients->server.hub);
+    script_engine_free(clients->server.scripts);
     slowlog_free(&clients->server.slowlog);
     idmap_free(&clients->server.crowd.writers);
     free(clients);
@@ -99,6 +102,7 @@ const struct server *clients_server(const struct clients *clients) {
 }
 
 void clients_flush(struct clients *clients) {
+    script_engine_turn(clients->server.scripts);
     struct list due;
     list_init(&due);
     list_move_all(&due, &clients->due);

@@ -22,6 +22,7 @@ struct server {
     struct front *front;
     struct broadcast *broadcast;
     struct hub *hub;
+    struct script_engine *scripts;
     struct cluster_view view;
     void *view_ctx;
 

@@ -8,8 +8,9 @@ const struct absent_group absent_groups[] = {
     {"Geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember "
                            "georadiusbymember_ro geosearch geosearchstore"},
     {"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},
-    {"Scripts and functions", "eval eval_ro evalsha evalsha_ro fcall fcall_ro function|delete function|dump "
-                              "function|kill function|load function|restore function|stats script"},
+    {"Functions, and debugging scripts",
+     "fcall fcall_ro function|delete function|dump "
+     "function|kill function|load function|restore function|stats script|debug"},
     {"Connections", "client|caching client|getredir client|no-evict client|pause client|reply "
                     "client|tracking client|trackinginfo client|unpause"},
     {"Redis's persistence and replication",

@@ -1,6 +1,8 @@
 #include "node/commands/call.h"
 
 #include "base/check.h"
+#include "node/commands/command.h"
+#include "node/resp/reply.h"
 
 static void add_step(struct call *call, enum step_kind kind, uint32_t target, size_t argc,
                      const struct slice *argv) {
@@ -33,6 +35,16 @@ struct slice call_result(const struct call *call, uint32_t step) {
 bool call_fail(struct call *call, const char *error) {
     call->error = error;
     return true;
+}
+
+void call_write_reply(const struct call *call, const struct command *command, struct buf *out) {
+    if (call->error != NULL) {
+        reply_error(out, call->error);
+    } else if (command->reply != NULL) {
+        command->reply(call, out);
+    } else {
+        buf_add_slice(out, call_result(call, 0));
+    }
 }
 
 void call_whole_step(struct call *call, enum step_kind kind, uint32_t key) {

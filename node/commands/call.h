@@ -6,7 +6,10 @@
 
 #include "coordinator/txn.h"
 
+struct buf;
+struct command;
 struct post;
+struct session;
 
 struct call {
     size_t argc;
@@ -19,6 +22,7 @@ struct call {
 
     /* The batch's. */
     struct txn *txn;
+    struct session *session;
     struct post *post;  /* Takes what the call publishes. */
     bool replies_early; /* `reply` runs before the commit: inside BEGIN, or in a script. */
     uint32_t first_step;
@@ -42,6 +46,9 @@ struct slice call_result(const struct call *call, uint32_t step);
 /* In `plan`: `return call_fail(call, ERROR_SYNTAX)` makes this constant text the reply, in place of the
  * row's `reply`. Steps already added still run. */
 bool call_fail(struct call *call, const char *error);
+
+/* Appends the reply of a call that is not `local`, once its steps have their results. */
+void call_write_reply(const struct call *call, const struct command *command, struct buf *out);
 
 /* The batch's: makes the whole command one step on the key argv[key]; forgets an earlier attempt. */
 void call_whole_step(struct call *call, enum step_kind kind, uint32_t key);

@@ -47,6 +47,7 @@ enum command_group {
     GROUP_GENERIC, /* Keys of any type. */
     GROUP_TRANSACTIONS,
     GROUP_PUBSUB,
+    GROUP_SCRIPTING,
     GROUP_CONNECTION,
     GROUP_SERVER,
     GROUP_COUNT,
@@ -130,6 +131,7 @@ extern const struct command_family flush_commands;       /* FLUSHDB, FLUSHALL */
 extern const struct command_family transaction_commands; /* MULTI, EXEC, WATCH, ... */
 extern const struct command_family connection_commands;  /* PING, HELLO, SELECT, ... */
 extern const struct command_family pubsub_commands;
+extern const struct command_family script_commands;
 extern const struct command_family client_commands;
 extern const struct command_family introspection_commands; /* COMMAND */
 extern const struct command_family info_commands;          /* INFO, TIME */

@@ -54,6 +54,7 @@ static struct labels categories_of(const struct command *command) {
     label_if(&labels, true, (command->flags & COMMAND_FAST) != 0 ? "@fast" : "@slow");
     label_if(&labels, command->flags & COMMAND_BLOCKS, "@blocking");
     label_if(&labels, command->group == GROUP_CONNECTION, "@connection");
+    label_if(&labels, command->group == GROUP_SCRIPTING, "@scripting");
     label_if(&labels, command->group == GROUP_TRANSACTIONS, "@transaction");
     return labels;
 }

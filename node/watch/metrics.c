@@ -58,11 +58,17 @@ static void write_pubsub(struct exposition *out, const struct hub *hub) {
 
 static void write_outcomes(struct exposition *out, const struct coordinator *coordinator) {
     static const char *const causes[] = {
-        [TXN_UNKNOWN] = "outcome_unknown", [TXN_UNAVAILABLE] = "unavailable",
-        [TXN_WATCH_FAILED] = "watch",      [TXN_TOO_LARGE] = "too_large",
-        [TXN_NO_SPACE] = "no_space",       [TXN_DAMAGED] = "damaged",
-        [TXN_ABORTED] = "aborted",         [TXN_TIMED_OUT] = NULL,
-        [TXN_INTERRUPTED] = NULL,          [TXN_ABANDONED] = NULL, /* No failures. */
+        [TXN_UNKNOWN] = "outcome_unknown",
+        [TXN_UNAVAILABLE] = "unavailable",
+        [TXN_WATCH_FAILED] = "watch",
+        [TXN_TOO_LARGE] = "too_large",
+        [TXN_NO_SPACE] = "no_space",
+        [TXN_DAMAGED] = "damaged",
+        [TXN_GIVEN_UP] = "script_stopped",
+        [TXN_ABORTED] = "aborted",
+        [TXN_TIMED_OUT] = NULL,
+        [TXN_INTERRUPTED] = NULL,
+        [TXN_ABANDONED] = NULL, /* No failures. */
     };
     _Static_assert(COUNT_OF(causes) == TXN_OUTCOME_COUNT, "every outcome has a name");
     struct front_stats front = front_stats(coordinator_front(coordinator));

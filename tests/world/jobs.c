@@ -1,5 +1,5 @@
 /* jobs.c: worker threads, as fibers that take turns with the loop. */
-#include "tests/world/fiber.h"
+#include "base/fiber.h"
 #include "tests/world/state.h"
 
 #define HANDOVER_US 50
@@ -15,7 +15,7 @@ static void work(void *ctx) {
 
 static void advance(struct worker *worker) {
     struct world *world = worker->process->world;
-    if (worker->fiber == NULL) worker->fiber = fiber_new(work, worker);
+    if (worker->fiber == NULL) worker->fiber = fiber_new(512 * KIB, work, worker);
     worker->started = true;
     world->running = worker;
     fiber_resume(worker->fiber);

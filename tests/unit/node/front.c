@@ -208,6 +208,19 @@ void txn_resume(struct txn *txn) {
     (void)txn;
 }
 
+void txn_give_up(struct txn *txn, const char *why) {
+    (void)txn;
+    cr_assert_fail("a program gave up: %s", why);
+}
+
+struct txn_mark txn_mark(const struct txn *txn) {
+    return (struct txn_mark){.steps = txn->results.count};
+}
+
+void txn_forget_results(struct txn *txn, struct txn_mark mark) {
+    while (txn->results.count > mark.steps) buf_free(&txn->results.items[--txn->results.count]);
+}
+
 struct slice txn_result(const struct txn *txn, uint32_t step) {
     cr_assert_lt(step, txn->results.count);
     return buf_slice(&txn->results.items[step]);

@@ -45,6 +45,7 @@ static void add_group(struct buf *page, enum command_group group) {
         [GROUP_GENERIC] = "Keys and expiry",
         [GROUP_TRANSACTIONS] = "Transactions",
         [GROUP_PUBSUB] = "Pub/sub",
+        [GROUP_SCRIPTING] = "Scripts",
         [GROUP_CONNECTION] = "Connections",
         [GROUP_SERVER] = "Server",
     };

@@ -1,7 +1,7 @@
 /* A fortified longjmp() refuses to change stacks. */
 #undef _FORTIFY_SOURCE
 
-#include "tests/world/fiber.h"
+#include "base/fiber.h"
 
 #include "base/check.h"
 #include "base/mem.h"
@@ -11,7 +11,6 @@
 #include <sys/mman.h>
 #include <ucontext.h>
 
-#define STACK_BYTES (512 * KIB)
 #define GUARD_BYTES (64 * KIB)
 
 /* AddressSanitizer must be told when the stack changes. Without it these are NULL. */
@@ -42,7 +41,7 @@ static void arrive(struct side *here, struct side *from) {
     __sanitizer_finish_switch_fiber(here->fake_stack, &from->stack, &from->stack_bytes);
 }
 
-/* Not swapcontext(), whose system calls would take half of a simulation's time. */
+/* Not swapcontext(), whose system calls cost more than all the rest of a switch. */
 static void cross(struct side *here, struct side *there, const ucontext_t *first_time) {
     if (_setjmp(here->resume) != 0) {
         arrive(here, there);
@@ -66,21 +65,24 @@ static void enter(uint32_t high, uint32_t low) {
 static void prepare(struct fiber *fiber) {
     ucontext_t *context = &fiber->start;
     getcontext(context);
-    context->uc_stack = (stack_t){.ss_sp = fiber->mapping + GUARD_BYTES, .ss_size = STACK_BYTES};
+    context->uc_stack =
+        (stack_t){.ss_sp = fiber->mapping + GUARD_BYTES, .ss_size = fiber->inside.stack_bytes};
     uintptr_t address = (uintptr_t)fiber;
     makecontext(context, (void (*)(void))enter, 2, (uint32_t)(address >> 32), (uint32_t)address);
 }
 
-struct fiber *fiber_new(void (*body)(void *ctx), void *ctx) {
-    char *mapping = mmap(NULL, GUARD_BYTES + STACK_BYTES, PROT_READ | PROT_WRITE,
-                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+struct fiber *fiber_new(size_t stack_bytes, void (*body)(void *ctx), void *ctx) {
+    char *mapping = mmap(NULL, GUARD_BYTES + stack_bytes, PROT_READ | PROT_WRITE,
+                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK | MAP_NORESERVE, -1, 0);
     ASSERT(mapping != MAP_FAILED && mprotect(mapping, GUARD_BYTES, PROT_NONE) == 0, "no room for a stack");
+    /* A huge page would make each stack cost megabytes. */
+    (void)madvise(mapping, GUARD_BYTES + stack_bytes, MADV_NOHUGEPAGE);
     struct fiber *fiber = NEW(struct fiber);
     fiber->mapping = mapping;
     fiber->body = body;
     fiber->ctx = ctx;
     fiber->inside.stack = mapping + GUARD_BYTES;
-    fiber->inside.stack_bytes = STACK_BYTES;
+    fiber->inside.stack_bytes = stack_bytes;
     prepare(fiber);
     return fiber;
 }
@@ -88,8 +90,8 @@ struct fiber *fiber_new(void (*body)(void *ctx), void *ctx) {
 void fiber_free(struct fiber *fiber) {
     if (fiber == NULL) return;
     if (__asan_unpoison_memory_region != NULL)
-        __asan_unpoison_memory_region(fiber->inside.stack, STACK_BYTES);
-    munmap(fiber->mapping, GUARD_BYTES + STACK_BYTES);
+        __asan_unpoison_memory_region(fiber->inside.stack, fiber->inside.stack_bytes);
+    munmap(fiber->mapping, GUARD_BYTES + fiber->inside.stack_bytes);
     free(fiber);
 }
 

@@ -1,0 +1,47 @@
+/* Scripts that have not had to queue have a share of their own, so that long ones do not delay short ones. */
+#include "node/scripts/engine.h"
+
+#include "node/scripts/job.h"
+
+#define SHARE_US 4000
+#define QUEUED_SHARE_US 1000
+
+struct script_engine *script_engine_new(struct io *io, struct broadcast *broadcast, uint64_t time_limit_ms) {
+    struct script_engine *engine = NEW(struct script_engine);
+    *engine = (struct script_engine){.io = io, .time_limit_ms = time_limit_ms};
+    script_shelf_init(&engine->shelf, io, broadcast);
+    vm_pool_init(&engine->vms, io, job_furnish);
+    list_init(&engine->queue);
+    return engine;
+}
+
+void script_engine_free(struct script_engine *engine) {
+    vm_pool_free(&engine->vms);
+    script_cache_flush(&engine->shelf.cache);
+    free(engine);
+}
+
+void script_engine_turn(struct script_engine *engine) {
+    engine->spent_us[0] = engine->spent_us[1] = 0;
+    if (list_empty(&engine->queue)) return;
+    /* All of them: a round, even an empty one, tells the front and the owners that a script is alive. */
+    LIST_EACH(link, &engine->queue) txn_resume(CONTAINER_OF(link, struct script_ticket, link)->txn);
+    engine->io->wake(engine->io);
+}
+
+bool script_engine_admit(struct script_engine *engine, struct script_ticket *ticket) {
+    bool queued = !list_empty(&ticket->link);
+    if (engine->spent_us[queued] < (queued ? QUEUED_SHARE_US : SHARE_US)) return true;
+    if (!queued) list_push(&engine->queue, &ticket->link);
+    txn_suspend(ticket->txn);
+    return false;
+}
+
+void script_engine_release(struct script_engine *engine, struct script_ticket *ticket, uint64_t spent_us,
+                           bool wants_more) {
+    engine->spent_us[!list_empty(&ticket->link)] += spent_us;
+    list_remove(&ticket->link);
+    if (!wants_more) return;
+    list_push(&engine->queue, &ticket->link);
+    txn_suspend(ticket->txn);
+}
