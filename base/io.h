@@ -106,6 +106,9 @@ struct io {
     int (*file_rename)(struct io *io, const char *from, const char *to, struct err *err);
     int (*file_remove)(struct io *io, const char *name, struct err *err);
     int (*dir_sync)(struct io *io, struct err *err);
+    /* Flushes the contents of all files at once. Use it only after a yes from dir_can_sync_files(). */
+    int (*dir_sync_files)(struct io *io, struct err *err);
+    bool (*dir_can_sync_files)(struct io *io);
     int (*dir_list)(struct io *io, io_name_fn *each, void *ctx, struct err *err);
     int (*dir_free_bytes)(struct io *io, uint64_t *bytes, struct err *err);
 

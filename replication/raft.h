@@ -22,8 +22,10 @@ struct raft_options {
     member_id self;
     uint64_t seed; /* For election timeouts. */
     uint32_t heartbeat_ms;
-    uint32_t election_ms;      /* Timeouts are drawn from this to 1.6 times this; more if elections fail. */
-    uint32_t snapshot_entries; /* A snapshot is taken after so many entries; about as many stay behind it. */
+    uint32_t election_ms; /* Timeouts are drawn from this to 1.6 times this; more if elections fail. */
+    /* A snapshot is taken after so many entries, or sooner if they are large. About so many stay behind it.
+     */
+    uint32_t snapshot_entries;
 };
 
 struct raft_events {

@@ -1,6 +1,8 @@
 /* disk.c: blocking file calls, relative to the descriptor of the locked directory. */
 #include "base/real/disk.h"
 
+#include "base/real/syncfs.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -115,6 +117,14 @@ static int dir_sync(struct io *io, struct err *err) {
     return fsync(real_of(io)->dir_fd) == 0 ? 0 : fail(io, "flush", "", err);
 }
 
+static int dir_sync_files(struct io *io, struct err *err) {
+    return syncfs_flush(real_of(io)->dir_fd) == 0 ? 0 : fail(io, "flush the file system of", "", err);
+}
+
+static bool dir_can_sync_files(struct io *io) {
+    return syncfs_suits(real_of(io)->dir_fd);
+}
+
 /* Leaves out subdirectories, such as the lost+found of a volume. */
 static int is_file(const struct dirent *entry) {
     return entry->d_type != DT_DIR && strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0;
@@ -188,6 +198,8 @@ int disk_open(struct real *real, const struct io_real_options *options, struct e
     io->file_rename = file_rename;
     io->file_remove = file_remove;
     io->dir_sync = dir_sync;
+    io->dir_sync_files = dir_sync_files;
+    io->dir_can_sync_files = dir_can_sync_files;
     io->dir_list = dir_list;
     io->dir_free_bytes = dir_free_bytes;
 

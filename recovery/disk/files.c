@@ -107,6 +107,12 @@ int file_flush(struct io *io, struct io_file *file, struct fault *fault) {
     return -1;
 }
 
+int files_flush_contents(struct io *io, struct fault *fault) {
+    if (io->dir_sync_files(io, &fault->why) == 0) return 0;
+    fault->flush_failed = true;
+    return -1;
+}
+
 int files_flush_names(struct io *io, struct fault *fault) {
     if (io->dir_sync(io, &fault->why) == 0) return 0;
     fault->flush_failed = true;

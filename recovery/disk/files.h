@@ -65,3 +65,5 @@ int file_read_start(struct io *io, struct io_file *file, uint64_t max_bytes, str
 /* For files whose contents are written again after ERR_FULL. Any other failure sets `flush_failed`. */
 int file_flush(struct io *io, struct io_file *file, struct fault *fault);
 int files_flush_names(struct io *io, struct fault *fault);
+/* Only if the io can. */
+int files_flush_contents(struct io *io, struct fault *fault);

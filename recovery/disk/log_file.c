@@ -80,7 +80,7 @@ static int write_at_end(struct io *io, struct io_file *handle, struct log_file *
 }
 
 int log_file_append(struct io *io, uint32_t segment, struct log_file *file, struct slice frames,
-                    uint64_t last, struct fault *fault) {
+                    uint64_t last, bool flush, struct fault *fault) {
     if (frames.len == 0) return 0;
     /* A missing file is made again: what it held is damaged either way, but the new records are not. */
     struct io_file *handle;
@@ -88,7 +88,7 @@ int log_file_append(struct io *io, uint32_t segment, struct log_file *file, stru
     struct log_file longer = *file;
     longer.end.position = last;
     int status = write_at_end(io, handle, &longer, frames, fault);
-    if (status == 0) status = file_flush(io, handle, fault);
+    if (status == 0 && flush) status = file_flush(io, handle, fault);
     io->file_close(io, handle);
     if (status == 0) *file = longer;
     return status;
@@ -110,14 +110,14 @@ static int write_kept(struct io *io, struct io_file *handle, struct log_range ke
 }
 
 int log_file_write(struct io *io, struct log_range kept, struct slice frames, uint64_t last, uint64_t number,
-                   struct log_file *file, struct fault *fault) {
+                   struct log_file *file, bool flush, struct fault *fault) {
     struct log_file fresh = {.number = number, .after = kept.after, .end.position = last};
     struct file_name name = name_of(kept.segment, &fresh);
     struct io_file *handle;
     if (io->file_open(io, name.text, true, &handle, &fault->why) != 0) return -1;
     int status = write_kept(io, handle, kept, &fresh, fault);
     if (status == 0) status = write_at_end(io, handle, &fresh, frames, fault);
-    if (status == 0) status = file_flush(io, handle, fault);
+    if (status == 0 && flush) status = file_flush(io, handle, fault);
     io->file_close(io, handle);
     if (status == 0) {
         *file = fresh;

@@ -33,9 +33,12 @@ struct log_range log_file_whole_range(uint32_t segment, const struct log_file *f
 int log_file_read(struct io *io, struct log_range *range, size_t max_bytes, struct buf *out,
                   struct fault *fault);
 
-/* Durably adds frames that end at position `last`. `*file` changes only on success. */
+/* What the next two write is durable if they `flush`, or else after files_flush_contents(). `*file` changes
+ * only on success. */
+
+/* Adds frames that end at position `last`. */
 int log_file_append(struct io *io, uint32_t segment, struct log_file *file, struct slice frames,
-                    uint64_t last, struct fault *fault);
+                    uint64_t last, bool flush, struct fault *fault);
 /* Writes file `number` with the records of `kept`, then `frames`. The caller makes its name durable. */
 int log_file_write(struct io *io, struct log_range kept, struct slice frames, uint64_t last, uint64_t number,
-                   struct log_file *file, struct fault *fault);
+                   struct log_file *file, bool flush, struct fault *fault);

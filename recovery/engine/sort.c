@@ -1,8 +1,9 @@
 /* sort.c: see sort.h. */
 #include "recovery/engine/sort.h"
 
-/* Few enough that a recovery for which a client waits soon gets its turn. */
-#define TASKS_PER_JOB 16
+#define TASKS_PER_JOB 128
+/* From so many files on, one flush of them all costs less than a flush of each. */
+#define FLUSH_TOGETHER_FROM 3
 
 static struct sort_task plan_task(struct copy *copy, uint64_t *next_number) {
     uint64_t image = copy->summary.image.position;
@@ -32,13 +33,14 @@ static bool has_work(const struct sort_task *task) {
     return !task->sorted || task->new_number != 0;
 }
 
-static int write_new_file(struct io *io, struct sort_task *task, struct log_range kept, struct fault *fault) {
-    return log_file_write(io, kept, task->frames, task->last, task->new_number, &task->file, fault);
+static int write_new_file(struct io *io, struct sort_task *task, struct log_range kept, bool flush,
+                          struct fault *fault) {
+    return log_file_write(io, kept, task->frames, task->last, task->new_number, &task->file, flush, fault);
 }
 
-static int run_task(struct io *io, struct sort_task *task, struct fault *fault) {
+static int run_task(struct io *io, struct sort_task *task, bool flush, struct fault *fault) {
     if (task->new_number != 0) {
-        if (write_new_file(io, task, task->kept, fault) == 0) return 0;
+        if (write_new_file(io, task, task->kept, flush, fault) == 0) return 0;
         if (fault->flush_failed) return -1;
         if (fault->why.code == ERR_CORRUPT) {
             task->damage = NEW(struct fault);
@@ -47,26 +49,31 @@ static int run_task(struct io *io, struct sort_task *task, struct fault *fault) 
     }
     if (task->frames.len == 0) return 0;
     if (task->file.number != 0 && task->file.end.position == task->kept.upto)
-        return log_file_append(io, task->kept.segment, &task->file, task->frames, task->last, fault);
+        return log_file_append(io, task->kept.segment, &task->file, task->frames, task->last, flush, fault);
     if (task->damage == NULL) return -1;
     REACHED(io, "a sort leaves damaged records behind");
     struct log_range nothing = task->kept;
     nothing.after = nothing.upto;
-    return write_new_file(io, task, nothing, fault);
+    return write_new_file(io, task, nothing, flush, fault);
 }
 
 static void run_tasks(struct io_job *job) {
     struct sort_worker *worker = CONTAINER_OF(job, struct sort_worker, job);
     struct io *io = worker->sort->io;
     bool new_names = false;
+    bool together = worker->task_count >= FLUSH_TOGETHER_FROM && io->dir_can_sync_files(io);
     for (size_t i = worker->from; i < worker->to && !worker->fault.flush_failed; i++) {
         struct sort_task *task = &worker->sort->tasks[i];
         if (!has_work(task)) continue;
         struct fault fault = {0};
-        task->sorted = run_task(io, task, &fault) == 0;
+        task->sorted = run_task(io, task, !together, &fault) == 0;
         new_names |= task->new_number != 0 && task->file.number == task->new_number;
         if (!task->sorted) worker->fault = fault;
         worker->failed |= !task->sorted;
+    }
+    if (together && !worker->fault.flush_failed) {
+        REACHED(io, "a sort flushes its files together");
+        worker->failed |= files_flush_contents(io, &worker->fault) != 0;
     }
     if (new_names && !worker->fault.flush_failed && files_flush_names(io, &worker->fault) != 0)
         worker->failed = true;
@@ -89,7 +96,8 @@ static void give_work(struct sort *sort, struct sort_worker *worker) {
                                    .sort = sort,
                                    .busy = true,
                                    .from = from,
-                                   .to = sort->started};
+                                   .to = sort->started,
+                                   .task_count = taken};
     /* Writes are held back if a sort takes long, so it must not queue behind background recoveries. */
     sort->io->submit(sort->io, IO_LANE_URGENT, &worker->job);
 }

@@ -24,7 +24,8 @@ struct sort_worker {
     struct io_job job;
     struct sort *sort;
     bool busy;
-    size_t from, to; /* Its tasks. */
+    size_t from, to;   /* Its tasks, ... */
+    size_t task_count; /* ... of which so many have work. */
     bool failed;
     struct fault fault;
 };

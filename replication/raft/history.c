@@ -2,6 +2,10 @@
 #include "base/check.h"
 #include "replication/raft/state.h"
 
+/* The entries after the snapshot are copied into each base of the journal, and applied again at start-up. */
+#define SNAPSHOT_AFTER_BYTES (128 * KIB)
+#define SNAPSHOT_AFTER_STATES 8
+
 uint64_t raft_config_at(const struct raft *raft, uint64_t index, struct raft_config *config) {
     for (; index > raft->snapshot.last.index; index--) {
         struct raft_entry_view entry = raft_log_entry(&raft->log, index);
@@ -41,7 +45,9 @@ void raft_append_own(struct raft *raft, enum raft_entry_kind kind, struct slice 
 /* Entries stay behind the snapshot, so that a member that trails a little needs no snapshot. */
 static void compact(struct raft *raft) {
     uint64_t kept = raft->options.snapshot_entries, index = raft->snapshot.last.index;
-    if (kept != 0 && index > kept) raft_log_compact(&raft->log, index - kept);
+    /* Compacting moves all that is kept, so it waits until it is worth that. */
+    if (kept != 0 && index > raft->log.base.index + kept + kept / 4)
+        raft_log_compact(&raft->log, index - kept);
 }
 
 void raft_adopt_snapshot(struct raft *raft, const struct raft_snapshot *snapshot) {
@@ -68,11 +74,18 @@ static void take_snapshot(struct raft *raft) {
     compact(raft);
 }
 
+static bool is_snapshot_due(const struct raft *raft) {
+    uint64_t interval = raft->options.snapshot_entries, after = raft->snapshot.last.index;
+    if (interval == 0 || raft->applied <= after) return false;
+    return raft->applied - after >= interval ||
+           raft_log_run(&raft->log, after, raft->applied).len >=
+               max_u64(SNAPSHOT_AFTER_BYTES, SNAPSHOT_AFTER_STATES * raft->snapshot_state.len);
+}
+
 void raft_apply_committed(struct raft *raft) {
     while (raft->applied < raft->commit) {
         struct raft_entry_view entry = raft_log_entry(&raft->log, ++raft->applied);
         if (entry.kind == RAFT_ENTRY_COMMAND) raft->events.apply(raft->ctx, entry.index, entry.data);
     }
-    uint64_t interval = raft->options.snapshot_entries;
-    if (interval != 0 && raft->applied - raft->snapshot.last.index >= interval) take_snapshot(raft);
+    if (is_snapshot_due(raft)) take_snapshot(raft);
 }

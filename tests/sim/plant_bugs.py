@@ -31,6 +31,8 @@ BUGS = [
         "shipper->lone || is_quorum(shipment, holding);", "holding > 0 || shipper->lone;"),
     Bug("an image is published without a flush", "recovery/draft.c",
         "int status = file_flush(io, draft->file, fault);", "int status = 0 * (fault != NULL);"),
+    Bug("a sort leaves out the flush that its files share", "recovery/engine/sort.c",
+        "files_flush_contents(io, &worker->fault) != 0;", "false;"),
     Bug("the rename of an image is not flushed", "recovery/draft.c",
         "draft->status = files_flush_names(io, fault);", "draft->status = 0;"),
     Bug("an image is published before its position commits", "coordinator/owner/checkpointer.c",

@@ -124,8 +124,34 @@ static int file_truncate(struct io *io, struct io_file *file, uint64_t bytes, st
     return end_change(io, fits ? ERR_NONE : ERR_FULL, "resize", file->name, err);
 }
 
-/* Flushes the directory if there is no inode. */
-static int flush(struct io *io, struct inode *inode, const char *name, struct err *err) {
+typedef void flush_fn(struct volume *volume, struct inode *inode, uint64_t upto_change, struct dice *failing);
+
+static void flush_file(struct volume *volume, struct inode *inode, uint64_t upto_change,
+                       struct dice *failing) {
+    (void)volume;
+    if (failing != NULL) {
+        inode_fail_sync(inode, upto_change, failing);
+    } else {
+        inode_sync(inode, upto_change);
+    }
+}
+
+static void flush_names(struct volume *volume, struct inode *inode, uint64_t upto_change,
+                        struct dice *failing) {
+    (void)inode;
+    if (failing == NULL) volume_sync_names(volume, upto_change);
+}
+
+/* A failure spares the files that are open, since Linux would report it to their own flushes too. */
+static void flush_all_files(struct volume *volume, struct inode *inode, uint64_t upto_change,
+                            struct dice *failing) {
+    for (size_t i = 0; i < volume->visible.entries.count; i++) {
+        inode = volume->visible.entries.items[i].inode;
+        if (failing == NULL || inode->holders == 1) flush_file(volume, inode, upto_change, failing);
+    }
+}
+
+static int flush(struct io *io, flush_fn *act, struct inode *inode, const char *name, struct err *err) {
     struct process *process = process_of(io);
     struct world *world = process->world;
     struct disk *disk = disk_of(io);
@@ -134,25 +160,26 @@ static int flush(struct io *io, struct inode *inode, const char *name, struct er
     while (waits && disk->hanging) waits = job_wait(process, HANG_POLL_US);
     if (!begin_change(io)) return fail(err, ERR_IO, "flush", name);
     disk->counters.flushes++;
-    if (disk->flushes_to_failure != 0 && --disk->flushes_to_failure == 0) {
-        world_note(world, "%s fails to flush \"%s\"", process->machine->host, name);
-        if (inode != NULL) inode_fail_sync(inode, upto_change, &world->dice);
-        return end_change(io, ERR_IO, "flush", name, err);
-    }
-    if (inode != NULL) {
-        inode_sync(inode, upto_change);
-    } else {
-        volume_sync_names(&disk->volume, upto_change);
-    }
-    return end_change(io, ERR_NONE, "flush", name, err);
+    bool fails = disk->flushes_to_failure != 0 && --disk->flushes_to_failure == 0;
+    if (fails) world_note(world, "%s fails to flush \"%s\"", process->machine->host, name);
+    act(&disk->volume, inode, upto_change, fails ? &world->dice : NULL);
+    return end_change(io, fails ? ERR_IO : ERR_NONE, "flush", name, err);
 }
 
 static int file_sync(struct io *io, struct io_file *file, struct err *err) {
-    return flush(io, file->inode, file->name, err);
+    return flush(io, flush_file, file->inode, file->name, err);
 }
 
 static int dir_sync(struct io *io, struct err *err) {
-    return flush(io, NULL, ".", err);
+    return flush(io, flush_names, NULL, ".", err);
+}
+
+static int dir_sync_files(struct io *io, struct err *err) {
+    return flush(io, flush_all_files, NULL, "*", err);
+}
+
+static bool dir_can_sync_files(struct io *io) {
+    return dice_one_in(&process_of(io)->world->dice, 2);
 }
 
 static int file_rename(struct io *io, const char *from, const char *to, struct err *err) {
@@ -198,6 +225,8 @@ void disk_attach(struct io *io) {
     io->file_rename = file_rename;
     io->file_remove = file_remove;
     io->dir_sync = dir_sync;
+    io->dir_sync_files = dir_sync_files;
+    io->dir_can_sync_files = dir_can_sync_files;
     io->dir_list = dir_list;
     io->dir_free_bytes = dir_free_bytes;
 }

@@ -256,3 +256,15 @@ Test(replication, snapshots_bound_the_log_and_what_a_restart_applies) {
     cr_assert_leq(rig->nodes[1].applies, 10);
     rig_free(rig);
 }
+
+Test(replication, large_entries_bring_a_snapshot_sooner_and_stay_behind_it) {
+    struct rig *rig = rig_led((struct rig_options){.voters = 1, .snapshot_entries = 1000});
+    static const char entry[16 * KIB];
+    for (int i = 0; i < 100; i++) {
+        cr_assert(raft_propose(rig_raft(rig, 1), (struct slice){entry, sizeof entry}));
+        rig_settle(rig);
+    }
+    cr_assert_leq(rig_status(rig, 1).last_index - raft_snapshot(rig_raft(rig, 1)).index, 8);
+    cr_assert_leq(raft_first_index(rig_raft(rig, 1)), 2);
+    rig_free(rig);
+}
