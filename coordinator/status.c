@@ -39,14 +39,7 @@ static const char *activity_of(const struct site *site, const struct ledger_memb
     return note != NULL && note->stopping ? "stopping" : NULL;
 }
 
-struct moves {
-    uint32_t copies;   /* To be made, or to be dropped from a set that shrinks. */
-    uint32_t owners;   /* Segments that are away from a home that is up. */
-    uint32_t segments; /* Whose replicas or home are not yet as planned. */
-    uint32_t single;   /* With one copy, in a store that is meant to have more. */
-};
-
-static struct moves count_moves(const struct site *site) {
+struct moves status_moves(const struct site *site) {
     struct moves moves = {0};
     for (uint32_t i = 0; i < site->ledger->segment_count; i++) {
         const struct ledger_segment *segment = &site->ledger->segments[i];
@@ -64,7 +57,7 @@ static struct moves count_moves(const struct site *site) {
 }
 
 static void find_move_problems(const struct site *site, struct buf *problems) {
-    struct moves moves = count_moves(site);
+    struct moves moves = status_moves(site);
     if (site->ledger->planned_version != site->ledger->roster_version)
         add_problem(problems, "The segments are about to be shared out anew.");
     if (moves.segments > 0)
@@ -209,7 +202,7 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
         const struct ledger_member *member = &ledger->members[i];
         if (member->successor == 0) write_member(site, member, listed++ == 0, out);
     }
-    struct moves moves = count_moves(site);
+    struct moves moves = status_moves(site);
     buf_printf(out, "], \"moves\": {\"copies\": %u, \"owners\": %u}, \"segments\": [", moves.copies,
                moves.owners);
     for (uint32_t i = 0; i < ledger->segment_count; i++) write_segment(site, gossip, i, out);

@@ -121,6 +121,11 @@ static void write_segments(struct exposition *out, const struct site *site, cons
     metric_family(out, "segments", "state", "Segments that this node owns.");
     for (size_t i = 0; i < SEGMENT_CONDITIONS; i++) metric_sample(out, states[i], counts[i]);
     metric(out, "segments_ownerless", "Segments of the store of which no replica is up.", ownerless);
+    struct moves moves = status_moves(site);
+    metric_family(out, "moves_pending", "kind",
+                  "What is left of a join, a removal or a rebuild, in the whole store.");
+    metric_sample(out, "copy", moves.copies);
+    metric_sample(out, "owner", moves.owners);
 }
 
 /* A member that has a successor shares its name, and is left out. */
