@@ -146,6 +146,8 @@ static void publish_something(struct publisher *publisher, struct dice *dice) {
     static const char *const whole[] = {
         "MULTI\nSETBIT left # 1\nPUBLISH news #\nSETBIT right # 1\nEXEC",
         "MULTI\nPUBLISH news #\nSETBIT right # 1\nPUBSUB NUMPAT\nSETBIT left # 1\nEXEC",
+        ("EVAL redis.call('setbit','left',#,1);redis.call('publish','news',#);"
+         "redis.call('setbit','right',#,1) 0"),
     };
     uint64_t choice = dice_below(dice, 6);
     if (choice < 2) {

@@ -33,6 +33,24 @@ Test(pubsub, a_message_leaves_with_the_commit_and_never_with_a_rollback) {
     rig_finish(rig);
 }
 
+Test(pubsub, a_script_publishes_with_its_writes_or_not_at_all) {
+    struct rig *rig = rig_new(3, 1);
+    struct client *listener = listen_at(rig, 1, "c");
+    EXPECT(rig,
+           ASK(rig, 0, "MULTI\nPUBLISH c 1\nEVAL return(redis.call('publish','c',2)) 0\nPUBLISH c 3\nEXEC"),
+           "[1, 1, 1]");
+    EXPECT_START(rig, ASK(rig, 0, "EVAL redis.call('publish','c',4);error('stop') 0"), "-");
+    EXPECT_START(rig, ASK(rig, 0, "EVAL redis.call('publish','c','undone');string.rep('x',2^30) 0"), "-");
+    EXPECT(rig, ASK(rig, 0, "EVAL return(redis.call('pubsub','numsub','c')) 0"), "[c, 1]");
+    HEARS(rig, listener, "[message, c, 1]");
+    HEARS(rig, listener, "[message, c, 2]");
+    HEARS(rig, listener, "[message, c, 3]");
+    HEARS(rig, listener, "[message, c, 4]");
+    HEARS(rig, listener, REPLY_NONE);
+    client_free(listener);
+    rig_finish(rig);
+}
+
 Test(pubsub, a_publisher_that_is_killed_during_its_commit_still_publishes) {
     struct rig *rig = rig_new(3, 1);
     struct client *listener = listen_at(rig, 1, "c"), *publisher = client_new(rig->cluster, 0);
