@@ -4,6 +4,7 @@
 #include "coordinator/status.h"
 #include "node/client/server.h"
 #include "node/pubsub/hub.h"
+#include "node/scripts/engine.h"
 #include "node/view.h"
 #include "node/watch/exposition.h"
 #include "node/watch/readiness.h"
@@ -54,6 +55,12 @@ static void write_pubsub(struct exposition *out, const struct hub *hub) {
                   "Subscribers closed, for reading too slowly or because a message may have been missed.");
     metric_sample(out, "slow", hub->stats.slow_subscribers);
     metric_sample(out, "cut_off", hub->stats.cut_off_subscribers);
+}
+
+static void write_scripts(struct exposition *out, const struct script_stats *stats) {
+    metric(out, "script_runs_total", "Scripts run for this node's clients.", stats->runs);
+    metric(out, "script_restarts_total", "Times that a script had to begin again.", stats->restarts);
+    metric(out, "scripts_stopped_total", "Scripts stopped by a limit, or by SCRIPT KILL.", stats->stopped);
 }
 
 static void write_outcomes(struct exposition *out, const struct coordinator *coordinator) {
@@ -191,6 +198,7 @@ void metrics_write(const struct node_parts *node, struct buf *text) {
     write_process(&out, node);
     write_clients(&out, node->server);
     write_pubsub(&out, node->server->hub);
+    write_scripts(&out, &node->server->scripts->stats);
     write_outcomes(&out, coordinator);
     if (site->ledger == NULL) return;
     const struct owner *owner = coordinator_owner(coordinator);

@@ -13,6 +13,7 @@ struct readiness readiness_of(const struct node_parts *node) {
         return (struct readiness){false, "this node waits for a majority to admit it"};
     if (!owner_has_lease(coordinator_owner(coordinator)))
         return (struct readiness){false, "this node is not in touch with a majority of the nodes"};
+    if (ledger_restoring(site->ledger)) return (struct readiness){false, "a restore is unfinished"};
     if (!storage_has_room(site->storage))
         return (struct readiness){true,
                                   "this node serves, but its disk is nearly full, so writes may be refused"};
