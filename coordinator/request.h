@@ -71,8 +71,12 @@ static inline bool step_on_key(enum step_kind kind) {
            kind == STEP_WAIT;
 }
 
+static inline bool step_writes_segment(enum step_kind kind) {
+    return kind == STEP_SEGMENT_WRITE || kind == STEP_RESTORE;
+}
+
 static inline bool step_writes(enum step_kind kind) {
-    return kind == STEP_WRITE || kind == STEP_SEGMENT_WRITE;
+    return kind == STEP_WRITE || step_writes_segment(kind);
 }
 
 /* A step as the owner reads it. Its arguments are a range of the request's. */

@@ -21,6 +21,7 @@ enum step_kind {
     STEP_SEGMENT_WRITE, /* Locks the whole segment. */
     STEP_CHECKPOINT, /* Waits for a new image of the segment. No operation runs. Only among its own kind. */
     STEP_WAIT,       /* Only through txn_await(). */
+    STEP_RESTORE,    /* A STEP_SEGMENT_WRITE of the restore whose run is argv[1], in decimal (rule D2). */
     STEP_KIND_COUNT,
 };
 

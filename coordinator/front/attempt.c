@@ -231,6 +231,8 @@ void attempt_continue(struct txn *txn) {
     }
     if (txn->given_up) {
         txn_end(txn, TXN_GIVEN_UP, slice_of(txn->why));
+    } else if (ledger_restoring(txn->front->site->ledger) && txn->part_count > 0 && !txn->restores) {
+        txn_end(txn, TXN_UNAVAILABLE, SLICE(LEDGER_RESTORING_TEXT));
     } else if (txn->oversized) {
         txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may send 384 MiB to one node at most"));
     } else if (txn->wait != NULL && wait_deferred(txn)) {

@@ -83,7 +83,7 @@ struct txn {
     struct txn_id id;
     uint32_t round;
     uint64_t long_since_ms, long_for_ms; /* When it passed ROUNDS_PER_TIMEOUT, and how long it has gone on. */
-    bool planned_all, suspended, given_up, writes;
+    bool planned_all, suspended, given_up, writes, restores;
     uint64_t sent_bytes;    /* Of steps. */
     bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
     bool oversized;         /* A round would not fit in a message. */

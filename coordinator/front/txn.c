@@ -113,6 +113,7 @@ uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec) {
     if (txn->oversized) return number;
     if (spec->kind == STEP_WATCH) note_watched_at(txn, part->owner);
     txn->writes |= step_writes(spec->kind);
+    txn->restores = spec->kind == STEP_RESTORE;
     txn->needs_locks |=
         spec->kind != STEP_WATCH && spec->kind != STEP_SURVEY && spec->kind != STEP_CHECKPOINT;
     step_encode(&part->steps, spec, segment);

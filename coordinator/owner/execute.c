@@ -60,7 +60,7 @@ static bool take_locks(struct owner *owner, struct visit *visit) {
 static enum obstacle clear_the_way(struct owner *owner, struct visit *visit) {
     for (size_t i = 0; i < visit->decoded.steps.count; i++) {
         const struct decoded_step *step = &visit->decoded.steps.items[i];
-        if (step->kind == STEP_SEGMENT_WRITE && capture_under_way(owner->holdings[step->segment].segment)) {
+        if (step_writes_segment(step->kind) && capture_under_way(owner->holdings[step->segment].segment)) {
             REACHED(owner->site->io, "a flush waits for a checkpoint's capture");
             return OBSTACLE_CHECKPOINT;
         }
@@ -154,7 +154,7 @@ static bool run_steps(struct owner *owner, struct visit *visit) {
         if (step->kind == STEP_WATCH) {
             watches_add(owner->watches, watcher, step->segment, step->db, step->key, step->hash);
         }
-        if (step->kind == STEP_SEGMENT_WRITE) note_watched_keys(owner, visit, step->segment);
+        if (step_writes_segment(step->kind)) note_watched_keys(owner, visit, step->segment);
         if (!execute_step(owner, visit, step)) return false;
     }
     return true;

@@ -1,6 +1,9 @@
 /* gates.c: what must hold before a request may touch its segments. */
 #include "coordinator/owner/visit.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 struct verdict {
     enum reply_status refusal; /* REPLY_DONE for none. */
     const char *why;
@@ -54,7 +57,28 @@ static struct verdict judge(struct owner *owner, const struct visit *visit, cons
     return wait_for(stuck ? OBSTACLE_DONOR : OBSTACLE_RECOVERY);
 }
 
+/* Rule D2. The front's ledger may be behind this one or ahead of it, so it tries again. */
+static bool restore_admits(struct owner *owner, struct visit *visit) {
+    const struct ledger *ledger = owner->site->ledger;
+    if (visit->decoded.steps.count == 0) return true;
+    const struct decoded_step *first = &visit->decoded.steps.items[0];
+    if (first->kind != STEP_RESTORE) {
+        if (!ledger_restoring(ledger)) return true;
+        visit_refuse(owner, visit, REPLY_MOVED, LEDGER_RESTORING_TEXT);
+        return false;
+    }
+    char run[24];
+    (void)snprintf(run, sizeof run, "%" PRIu64, ledger->restore.run);
+    if (ledger_restoring(ledger) && first->argc > 1 &&
+        slice_equal(visit->decoded.args.items[first->first_arg + 1], slice_of(run))) {
+        return true;
+    }
+    visit_refuse(owner, visit, REPLY_MOVED, "the store is not marked for this run of a restore");
+    return false;
+}
+
 bool gates_pass(struct owner *owner, struct visit *visit) {
+    if (!restore_admits(owner, visit)) return false;
     enum obstacle obstacle = OBSTACLE_NONE;
     /* Every step is judged, so that all the segments that it needs are recovered at once. */
     for (size_t i = 0; i < visit->decoded.steps.count; i++) {

@@ -9,8 +9,9 @@
 #include <string.h>
 
 static const struct subcommand *const subcommands[] = {
-    &subcommand_serve,  &subcommand_keygen,  &subcommand_local,  &subcommand_status, &subcommand_remove,
-    &subcommand_backup, &subcommand_inspect, &subcommand_verify, &subcommand_load,   NULL,
+    &subcommand_serve,   &subcommand_keygen, &subcommand_local,   &subcommand_status,
+    &subcommand_remove,  &subcommand_backup, &subcommand_restore, &subcommand_import,
+    &subcommand_inspect, &subcommand_verify, &subcommand_load,    NULL,
 };
 
 static void print_overview(FILE *out) {

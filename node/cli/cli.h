@@ -22,7 +22,8 @@ struct subcommand {
 };
 
 extern const struct subcommand subcommand_serve, subcommand_keygen, subcommand_local, subcommand_status,
-    subcommand_remove, subcommand_backup, subcommand_inspect, subcommand_verify, subcommand_load;
+    subcommand_remove, subcommand_backup, subcommand_restore, subcommand_import, subcommand_inspect,
+    subcommand_verify, subcommand_load;
 
 #define usage_error(err, ...) (err_fill(err, ERR_INVALID, __VA_ARGS__), STATUS_USAGE)
 

@@ -41,7 +41,10 @@ static int take_operand(struct parser *parser, const char *word, struct err *err
                  parser->rows[i].placeholder);
         return 0;
     }
-    return err_set(err, ERR_INVALID, "\"%s\" belongs to no option", word);
+    /* In a URL, a password comes before the last '@'. */
+    const char *at = strrchr(word, '@');
+    return err_set(err, ERR_INVALID, "\"%s%s\" belongs to no option", at != NULL ? "..." : "",
+                   at != NULL ? at : word);
 }
 
 /* `typed` is an option with its dashes, and without any "=VALUE". */

@@ -2,6 +2,7 @@
 #include "node/backup/commands.h"
 #include "node/client/session.h"
 #include "node/commands/help.h"
+#include "node/commands/keys_common.h"
 #include "node/resp/args.h"
 #include "node/resp/reply.h"
 
@@ -88,6 +89,21 @@ static const struct command subcommand_rows[] = {
      .arguments = "name [FORCE]",
      .summary = "Begins to remove a node, as `redoubt remove` does. Repeat it: it returns the progress, and "
                 "at last OK."},
+    {"redoubt|restore-clear", 4, OWN_USE, .group = GROUP_SERVER, .plan = restore_plan_clear,
+     .reply = reply_ok_after_steps, .arguments = "run segment",
+     .summary = "For `redoubt restore`: empties a segment."},
+    {"redoubt|restore-count", 3, OWN_USE, .group = GROUP_SERVER, .plan = restore_plan_count,
+     .reply = reply_sum_of_steps, .arguments = "run",
+     .summary = "For `redoubt restore`: counts the keys of all databases."},
+    {"redoubt|restore-load", -4, OWN_USE, .group = GROUP_SERVER, .plan = restore_plan_load,
+     .reply = reply_ok_after_steps, .arguments = "run bytes [bytes ...]",
+     .summary = "For `redoubt restore`: stores the keys of one frame of a backup."},
+    {"redoubt|restore-mark", 6, OWN_USE, .group = GROUP_SERVER, .local = restore_run_mark,
+     .arguments = "old-run stage backup run",
+     .summary = "For `redoubt restore`: replaces the store's mark, which keeps clients out."},
+    {"redoubt|restore-state", 2, OWN_USE, .group = GROUP_SERVER, .local = restore_run_state,
+     .summary =
+         "For `redoubt restore`: returns the mark's stage, backup and run, and the number of segments."},
     {.name = "redoubt|status",
      .arity = 2,
      .flags = COMMAND_ALONE,
@@ -103,6 +119,9 @@ static const struct command rows[] = {
      .group = GROUP_SERVER,
      .subcommands = &subcommands,
      .summary = "Shows and checkpoints segments."},
+    {"restore.clear", 3, COMMAND_OPERATION, .group = GROUP_SERVER, .step = restore_step_clear},
+    {"restore.count", 3, COMMAND_OPERATION, .group = GROUP_SERVER, .step = restore_step_count},
+    {"restore.load", 3, COMMAND_OPERATION, .group = GROUP_SERVER, .step = restore_step_load},
 };
 
 const struct command_family redoubt_commands = COMMAND_FAMILY(rows);
