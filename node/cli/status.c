@@ -41,17 +41,26 @@ static void print_nodes(const json_t *nodes, const json_t *segments) {
     size_t width = strlen("NODE");
     for (size_t i = 0; i < json_array_size(nodes); i++)
         width = max_u64(width, strlen(text_of(json_array_get(nodes, i), "name")));
-    printf("\n%-*s  STATE  SEGMENTS OWNED  COPIES ON DISK  VOTES\n", (int)width, "NODE");
+    printf("\n%-*s  STATE  SEGMENTS OWNED  COPIES ON DISK\n", (int)width, "NODE");
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         const json_t *node = json_array_get(nodes, i);
         const char *name = text_of(node, "name");
-        printf("%-*s  %-5s  %14zu  %14zu  %s", (int)width, name, text_of(node, "state"),
-               count_segments(segments, "owner", name), count_segments(segments, "replicas", name),
-               json_is_true(json_object_get(node, "voter")) ? "yes" : "no");
+        printf("%-*s  %-5s  %14zu  %14zu", (int)width, name, text_of(node, "state"),
+               count_segments(segments, "owner", name), count_segments(segments, "replicas", name));
         const char *activity = json_string_value(json_object_get(node, "activity"));
         if (activity != NULL) printf("  (%s)", activity);
         putchar('\n');
     }
+}
+
+static void print_voters(const json_t *nodes) {
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(nodes); i++) {
+        const json_t *node = json_array_get(nodes, i);
+        if (json_is_true(json_object_get(node, "voter")))
+            printf("%s%s", count++ == 0 ? "Voters:    " : ", ", text_of(node, "name"));
+    }
+    if (count > 0) putchar('\n');
 }
 
 static void print_summary(const json_t *status) {
@@ -59,6 +68,7 @@ static void print_summary(const json_t *status) {
     printf("Health:    %s\n", query_says_healthy(status) ? "healthy" : "NOT healthy");
     query_print_problems(status);
     printf("Leader:    %s\n", text_of(status, "leader"));
+    print_voters(nodes);
     printf("Segments:  %zu ready, %zu recovering, %zu cold\n", count_segments(segments, "state", "ready"),
            count_segments(segments, "state", "recovering"), count_segments(segments, "state", "cold"));
     json_int_t copies = json_integer_value(json_object_get(json_object_get(status, "moves"), "copies"));

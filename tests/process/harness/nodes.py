@@ -196,6 +196,16 @@ class Site(ExitStack):
             cluster.wait_healthy()
         return cluster
 
+    def joiner(self, cluster: Cluster, name: str, through: Node, *options: Word) -> Node:
+        """A node on a blank directory that will join through another. It is not started, nor listed."""
+        address = wait_until(lambda: next((str(node["address"] or "") for node in through.status()["nodes"]
+                                           if node["name"] == through.name), ""), "it has an address")
+        line: list[Word] = ["--name", name, "--peer", f"{HOST}:{self.ports()}", "--join", address,
+                            "--secret-file", cluster.secret_file]
+        node = Node(name, self._new_directory("joiner") / name, self.ports(), [*line, *options])
+        self.adopt(node)
+        return node
+
     def redis(self, *options: Word) -> Server:
         """A running redis-server that keeps nothing on disk."""
         home, port = self._new_directory("redis"), self.ports()
