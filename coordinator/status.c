@@ -137,8 +137,9 @@ static void write_name(const struct ledger *ledger, member_id id, struct buf *ou
 }
 
 static void write_names(const struct ledger *ledger, const struct replica_set *replicas, struct buf *out) {
+    buf_printf(out, "[");
     for (size_t i = 0; i < replicas->count; i++) {
-        buf_printf(out, i == 0 ? "[" : ", ");
+        if (i > 0) buf_printf(out, ", ");
         write_name(ledger, replicas->members[i], out);
     }
     buf_printf(out, "]");

@@ -75,11 +75,30 @@ type redoubtStatus struct {
 	Healthy  bool
 	Problems []string
 	Leader   string
+	Nodes    []struct{ Name string }
 	Segments []struct {
 		Owner, State string
-		Replicas     []string
+		Goal         []string
 		Epoch        int
 	}
+}
+
+func askStatus(h host) (status redoubtStatus, err error) {
+	text, err := redis.Bytes(ask(h, "REDOUBT", "STATUS"))
+	if err == nil {
+		err = json.Unmarshal(text, &status)
+	}
+	return status, err
+}
+
+func listsNode(h host, node int) error {
+	status, err := askStatus(h)
+	for _, listed := range status.Nodes {
+		if listed.Name == nodeName(node) {
+			return nil
+		}
+	}
+	return firstError(err, fmt.Errorf("%s has not joined", nodeName(node)))
 }
 
 func (s *redoubtStore) dial(node int, timeout time.Duration) (redis.Conn, error) {
@@ -91,11 +110,8 @@ func (s *redoubtStore) survey() (layout, error) {
 	index := map[string]int{}
 	for node, h := range s.hosts {
 		index[nodeName(node)] = node
-		text, err := redis.Bytes(ask(h, "REDOUBT", "STATUS"))
-		if err == nil {
-			err = json.Unmarshal(text, &status)
-		}
-		if err == nil && !status.Healthy {
+		var err error
+		if status, err = askStatus(h); err == nil && !status.Healthy {
 			err = errors.New(strings.Join(status.Problems, "; "))
 		}
 		if err != nil {
@@ -108,7 +124,7 @@ func (s *redoubtStore) survey() (layout, error) {
 	l := layout{leader: index[status.Leader], tags: make([][]string, len(s.hosts)), atHome: true}
 	for _, segment := range status.Segments {
 		l.epochs = append(l.epochs, segment.Epoch)
-		l.atHome = l.atHome && len(segment.Replicas) > 0 && segment.Owner == segment.Replicas[0]
+		l.atHome = l.atHome && len(segment.Goal) > 0 && segment.Owner == segment.Goal[0]
 	}
 	for tag, segment := range s.tagSegments {
 		owner := index[status.Segments[segment].Owner]

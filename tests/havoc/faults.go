@@ -48,6 +48,9 @@ func allFaults() []fault {
 		{"blank-disk", "disk", "kills a node and empties its disk", (*round).blankDisk},
 		{"kill-front", "crash", "kills the client's node in mid-commit", func(r *round) { r.killInCommit(r.order[0]) }},
 		{"kill-participant", "crash", "kills a key's owner in mid-commit", func(r *round) { r.killInCommit(r.order[1]) }},
+		{"join", "members", "adds a node, kills one while segments move, and removes the new one", (*round).grow},
+		{"remove", "members", "removes a node, up or dead, and has it join again", (*round).shrink},
+		{"rolling-restart", "members", "SIGTERM and a restart for each node in turn", (*round).rollingRestart},
 		{"promote", "network", "Redis only: cuts the primary off, then promotes a replica", (*round).promote},
 		{"none", "calm", "does nothing", (*round).calm},
 	}
@@ -59,6 +62,9 @@ func chooseFaults(names, target string) (chosen []fault, err error) {
 	var possible []string
 	for _, f := range allFaults() {
 		if f.name != "none" && (f.name == "promote") != (target == "redis") {
+			continue
+		}
+		if f.sort == "members" && target != "redoubt" {
 			continue
 		}
 		byName[f.name], possible = f, append(possible, f.name)

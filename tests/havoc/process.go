@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
 )
 
 type processHost struct {
@@ -48,6 +49,20 @@ func newProcessHosts(count int, folder string, argv func(node int, dir string) [
 	return hosts, nil
 }
 
+func peerAddress(node int) string { return processAddress(node) + ":7000" }
+
+// joinLine replaces the end of a command line, which says how the node finds the others.
+func joinLine(argv []string, node, through int) (line []string) {
+	for _, word := range argv {
+		if word == "--cluster" || word == "--peer" {
+			break
+		}
+		line = append(line, word)
+	}
+	return append(line, "--peer", peerAddress(node), "--join", peerAddress(through))
+}
+
+// newRedoubtHosts makes one host more than there are founders, for a node that joins.
 func newRedoubtHosts(count int, folder string) ([]host, error) {
 	// A copy, so that a build during the run does not change what restarts.
 	program, err := os.ReadFile(os.Getenv("REDOUBT_BINARY"))
@@ -63,11 +78,11 @@ func newRedoubtHosts(count int, folder string) ([]host, error) {
 	}
 	var founders []string
 	for node := 0; node < count; node++ {
-		founders = append(founders, nodeName(node)+"="+processAddress(node)+":7000")
+		founders = append(founders, nodeName(node)+"="+peerAddress(node))
 	}
-	return newProcessHosts(count, folder, func(node int, dir string) []string {
+	return newProcessHosts(count+1, folder, func(node int, dir string) []string {
 		return []string{binary, "serve", "--dir", dir, "--port", "6379", "--name", nodeName(node),
-			"--cluster", strings.Join(founders, ","), "--secret-file", secret}
+			"--secret-file", secret, "--cluster", strings.Join(founders, ",")}
 	})
 }
 
@@ -116,6 +131,23 @@ func (h *processHost) kill() error {
 	<-h.gone
 	h.cmd = nil
 	return err
+}
+
+// awaitExit expects a clean end. It does nothing for a node that is killed.
+func (h *processHost) awaitExit() error {
+	if h.cmd == nil {
+		return nil
+	}
+	select {
+	case <-h.gone:
+	case <-time.After(healTimeout):
+		return fmt.Errorf("a node does not stop: see %s", h.log)
+	}
+	if !h.cmd.ProcessState.Success() {
+		return h.exited()
+	}
+	h.cmd = nil
+	return nil
 }
 
 func (h *processHost) exited() error {

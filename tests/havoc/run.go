@@ -27,6 +27,7 @@ type run struct {
 	ctx     context.Context
 	folder  string
 	hosts   []host
+	spare   *processHost // No member between rounds. Only the target redoubt has one.
 	store   store
 	layout  layout
 	groups  *groupPool
@@ -49,7 +50,11 @@ func attack(ctx context.Context, o options) (int, error) {
 	if err := r.execute(); err != nil && ctx.Err() == nil {
 		r.record.fail(checkRecovery, "%v", err)
 	}
-	for _, h := range r.hosts {
+	all := append([]host(nil), r.hosts...)
+	if r.spare != nil {
+		all = append(all, r.spare)
+	}
+	for _, h := range all {
 		if err := h.close(); err != nil {
 			r.record.fail(checkRecovery, "%v", err)
 		}
@@ -90,7 +95,9 @@ func (r *run) prepare() (err error) {
 		r.hosts, err = newContainerHosts(r.folder)
 		r.store = &redoubtStore{hosts: r.hosts}
 	default:
-		r.hosts, err = newRedoubtHosts(r.nodes, r.folder)
+		if r.hosts, err = newRedoubtHosts(r.nodes, r.folder); err == nil {
+			r.hosts, r.spare = r.hosts[:r.nodes], r.hosts[r.nodes].(*processHost)
+		}
 		r.store = &redoubtStore{hosts: r.hosts}
 	}
 	r.record = newRecord(len(r.hosts))

@@ -3,6 +3,7 @@
 #include "coordinator/ledger/ledger.h"
 #include "recovery/copies.h"
 #include "recovery/offline.h"
+#include "replication/raft.h"
 
 #include <inttypes.h>
 #include <xxhash.h>
@@ -57,12 +58,62 @@ static int look_at_segment(struct cluster *cluster, uint32_t index, struct err *
     return 0;
 }
 
+static int look_at_voters(const struct cluster *cluster, struct err *err) {
+    size_t count = cluster->options.node_count, voters = 0;
+    const struct node_probe probe = node_probe(cluster->nodes[0].node);
+    const struct raft_config *config = raft_config(probe.raft);
+    for (size_t i = 0; i < config->count; i++) voters += config->members[i].voter;
+    if (config->count == count && probe.ledger->member_count == count &&
+        voters == min_u64(count - (count + 1) % 2, 5))
+        return 0;
+    return err_set(err, ERR_INVALID, "%zu nodes are %zu members, of whom %zu get the global log and %zu vote",
+                   count, probe.ledger->member_count, config->count, voters);
+}
+
+static uint32_t spread(const uint32_t *counts, size_t count) {
+    uint64_t lowest = UINT32_MAX, highest = 0;
+    for (size_t i = 0; i < count; i++) {
+        lowest = min_u64(lowest, counts[i]);
+        highest = max_u64(highest, counts[i]);
+    }
+    return (uint32_t)(highest - lowest);
+}
+
+/* Once the members have changed, owners and copies are even, and no node keeps a copy that has moved away. */
+static int look_at_shares(struct cluster *cluster, uint64_t data_bytes, struct err *err) {
+    (void)data_bytes;
+    const struct ledger *ledger = node_probe(cluster->nodes[0].node).ledger;
+    uint32_t owned[CLUSTER_NODES] = {0}, copies[CLUSTER_NODES] = {0};
+    if (ledger->roster_version <= 1) return 0;
+    for (size_t node = 0; node < cluster->options.node_count; node++) {
+        member_id id = ledger_member_named(ledger, slice_of(cluster->nodes[node].options.name))->id;
+        const struct storage *storage = node_probe(cluster->nodes[node].node).storage;
+        for (uint32_t i = 0; i < ledger->segment_count; i++) {
+            bool replica = replica_set_has(&ledger->segments[i].replicas, id);
+            owned[node] += ledger->segments[i].owner == id;
+            copies[node] += replica;
+            if (!replica && copy_summary(storage, i)->last.position > 0)
+                return err_set(err, ERR_INVALID, "n%zu keeps a copy of segment %u, which has moved away",
+                               node + 1, i);
+        }
+    }
+    uint32_t of_owned = spread(owned, cluster->options.node_count),
+             of_copies = spread(copies, cluster->options.node_count);
+    if (of_owned <= 1 && of_copies <= 1) return 0;
+    return err_set(err, ERR_INVALID, "the nodes differ by %u in segments owned, and by %u in copies",
+                   of_owned, of_copies);
+}
+
+bool audit_shares(struct cluster *cluster) {
+    return comes_to_pass(cluster, look_at_shares, 0);
+}
+
 static int look_at_ledgers(struct cluster *cluster, uint64_t data_bytes, struct err *err) {
     (void)data_bytes;
     for (uint32_t i = 0; i < cluster->options.segment_count; i++) {
         if (look_at_segment(cluster, i, err) != 0) return -1;
     }
-    return 0;
+    return look_at_voters(cluster, err);
 }
 
 bool audit_ledgers(struct cluster *cluster) {
@@ -187,7 +238,7 @@ static void check_memory(struct cluster *cluster, size_t node, uint64_t data_byt
 }
 
 bool audit_stopped(struct cluster *cluster, size_t flawed, uint64_t data_bytes) {
-    if (!audit_ledgers(cluster)) return false;
+    if (!audit_shares(cluster) || !audit_ledgers(cluster)) return false;
     const struct ledger *ledger = node_probe(cluster->nodes[0].node).ledger;
     size_t bytes = ledger->segment_count * sizeof *ledger->segments;
     struct comparison comparison = {cluster, .segments = memcpy(mem_alloc(bytes), ledger->segments, bytes)};

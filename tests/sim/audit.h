@@ -5,6 +5,8 @@
 
 /* All nodes come to the same ledger, and every replica of a segment ends at its committed record. */
 bool audit_ledgers(struct cluster *cluster);
+/* If the members have ever changed: every node comes to have a fair share, and nothing more. */
+bool audit_shares(struct cluster *cluster);
 /* Within some seconds no disk holds a temporary file, or more than the tuning allows for `data_bytes` of
  * data. */
 bool audit_disk_use(struct cluster *cluster, uint64_t data_bytes);

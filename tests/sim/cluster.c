@@ -41,8 +41,23 @@ static void add_node(struct cluster *cluster, size_t index) {
     memset(options->secret, 's', sizeof options->secret);
     options->segment_count = cluster->options.segment_count;
     options->tuning = cluster->options.tuning;
-    node->machine = world_add_machine(cluster->world, options->name);
+    if (node->machine == NULL) node->machine = world_add_machine(cluster->world, options->name);
     node->cluster = cluster;
+}
+
+size_t cluster_add(struct cluster *cluster, size_t through) {
+    struct node_options *first = &cluster->nodes[0].options;
+    if (!node_has_peers(first)) snprintf(first->peer_address, sizeof first->peer_address, "n1:%d", PEER_PORT);
+    size_t index = cluster->options.node_count++;
+    struct cluster_node *node = &cluster->nodes[index];
+    *node = (struct cluster_node){.machine = node->machine};
+    add_node(cluster, index);
+    disk_wipe(node->machine);
+    node->options.founder_count = 0;
+    snprintf(node->options.peer_address, sizeof node->options.peer_address, "n%zu:%d", index + 1, PEER_PORT);
+    snprintf(node->options.join_address, sizeof node->options.join_address, "n%zu:%d", through + 1,
+             PEER_PORT);
+    return index;
 }
 
 struct cluster *cluster_new(const struct cluster_options *options) {
@@ -91,6 +106,7 @@ static void on_halt(void *ctx) {
 bool cluster_start(struct cluster *cluster, size_t index) {
     struct cluster_node *node = &cluster->nodes[index];
     if (machine_running(node->machine)) return true;
+    if (node->stays_down) return false;
     node->io = machine_boot(node->machine, on_halt, node);
     world_note(cluster->world, "%s starts", node->options.name);
     raft_watch_restart(&cluster->raft_watch, index);

@@ -16,7 +16,7 @@
 
 struct cluster_options {
     uint64_t seed;
-    size_t node_count;
+    size_t node_count; /* The founders; later, the members. */
     uint32_t segment_count;
     struct tuning tuning;
 };
@@ -30,6 +30,7 @@ struct cluster_node {
     size_t freed_bytes; /* The most memory that freeing the node has given back. */
     bool may_fail;      /* Otherwise a failed start, or an exit with an error, fails the run. */
     bool may_lack_data; /* Its disk was damaged or wiped, so it is excused from holding what was committed. */
+    bool stays_down;    /* cluster_start() leaves it alone. */
     struct cluster *cluster;
 };
 
@@ -53,6 +54,9 @@ void cluster_free(struct cluster *cluster);
 /* Does nothing to a node that runs. False if it is down afterwards. */
 bool cluster_start(struct cluster *cluster, size_t index);
 void cluster_start_all(struct cluster *cluster);
+/* Adds a node on a blank disk, which joins through another once it is started. A one-node store gets a peer
+ * address, from its next start on. Returns the new node. */
+size_t cluster_add(struct cluster *cluster, size_t through);
 /* As SIGTERM would. The node goes down while the cluster runs. */
 void cluster_request_stop(struct cluster *cluster, size_t index);
 

@@ -190,7 +190,7 @@ const struct fault_row *fault_row(enum fault_kind kind) {
         [FAULT_POWER_CUT] = {"power cut", 10, 0, cut_power},
         [FAULT_CRASH_AT_IO] = {"crash at a later disk call", 15, TRAIT_TEARS, crash_at_io},
         [FAULT_BLACKOUT] = {"power cut everywhere", 4, TRAIT_MANY, black_out},
-        [FAULT_STOP] = {"clean stop", 4, 0, stop_node},
+        [FAULT_STOP] = {"clean stop", 10, 0, stop_node},
         [FAULT_PAUSE] = {"pause", 10, TRAIT_LASTS, pause_node},
         [FAULT_ISOLATE] = {"isolation", 10, TRAIT_LASTS | TRAIT_PEERS, isolate},
         [FAULT_SPLIT] = {"split", 5, TRAIT_LASTS | TRAIT_PEERS | TRAIT_MANY, split},

@@ -70,6 +70,12 @@ BUGS = [
         "compare_log(raft, message->canvass.last)", "0 * compare_log(raft, message->canvass.last)"),
     Bug("a node votes twice in a term", "replication/raft/election.c",
         "granted && raft->voted_for == 0", "granted"),
+    Bug("a new replica counts before it has the segment", "replication/shipper.c",
+        "const struct follower *learner = &shipment->followers[shipment->replicas.count];",
+        "struct follower *learner = &shipment->followers[shipment->replicas.count]; "
+        "learner->in_step = true; learner->position = position;"),
+    Bug("a node deletes a copy that is only meant to move", "coordinator/members/pruner.c",
+        "ledger_wants_copy(ledger, i, site->self)", "replica_set_has(&listed->goal, site->self)"),
     Bug("the inverse of a list's splice puts nothing back", "partition/list/type_list.c",
         "stretch_of(entry, index, (size_t)edit->numbers[1], scratch)",
         "stretch_of(entry, index, 0, scratch)"),

@@ -23,6 +23,8 @@ static struct tuning draw_tuning(struct dice *dice) {
         tuning.lease_ms = dice_between(dice, 250, 500);
         tuning.election_ms = dice_between(dice, 200, 400);
     }
+    if (!dice_one_in(dice, 3)) tuning.replace_after_ms = dice_scale(dice, 100, 3000);
+    tuning.move_bytes_per_second = dice_scale(dice, 64, 4096) * KIB;
     return tuning;
 }
 
@@ -121,13 +123,14 @@ static void rage(struct scenario *scenario, enum storm storm, uint64_t ms) {
     hardware->outlier_one_in = 0;
     nemesis_calm(&scenario->nemesis);
     cluster_start_all(cluster);
+    change_finish(&scenario->change, cluster);
     cluster_run(cluster, dice_below(&scenario->dice, 1500));
     workload_rest(scenario->workload);
 }
 
 static enum storm draw_storm(struct scenario *scenario) {
     static const enum storm storms[] = {STORM_ANY_NODE, STORM_ANY_NODE, STORM_ONE_NODE, STORM_DAMAGE};
-    if (scenario->cluster->options.node_count == 1) return STORM_ANY_NODE;
+    if (scenario->cluster->options.node_count < LIMIT_REPLICAS) return STORM_ANY_NODE;
     return storms[dice_below(&scenario->dice, sizeof storms / sizeof *storms)];
 }
 
@@ -144,7 +147,9 @@ bool scenario_run(struct scenario *scenario) {
     struct cluster *cluster = scenario->cluster;
     if (!found_store(scenario)) return false;
     for (uint32_t rounds = dice_between(&scenario->dice, 1, 3); rounds > 0; rounds--) {
-        enum storm storm = draw_storm(scenario);
+        bool changes = !scenario->nemesis.victim_has_flaws && dice_one_in(&scenario->dice, 4);
+        enum storm storm = changes ? STORM_ANY_NODE : draw_storm(scenario);
+        if (changes) change_begin(&scenario->change, cluster, &scenario->dice);
         rage(scenario, storm, dice_between(&scenario->dice, 1500, 6000));
         if (!settle_and_check(scenario)) return false;
     }

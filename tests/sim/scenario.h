@@ -2,12 +2,14 @@
  * checks. */
 #pragma once
 
+#include "tests/sim/changes.h"
 #include "tests/sim/nemesis.h"
 
 struct scenario {
     struct cluster *cluster; /* Has the trace, the digest and any failure. */
     struct workload *workload;
     struct nemesis nemesis;
+    struct change change;
     struct dice dice;
     uint32_t ballast_keys;
 };
