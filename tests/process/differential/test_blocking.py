@@ -58,6 +58,7 @@ def random_feed(dice, key):
         [["RPUSH", key, *items]], [["LPUSH", key, *items]], [["ZADD", key, *scored]], [["SET", key, "x"]],
         [["RPUSH", "new", *items], ["RENAME", "new", key]],
         [["ZADD", "new", *scored], ["ZRANGESTORE", key, "new", 0, -1], ["DEL", "new"]],
+        [["EVAL", "return redis.pcall('rpush', KEYS[1], unpack(ARGV))", 1, key, *items]],
         [["MULTI"], ["RPUSH", key, *items], ["LPOP", key], ["EXEC"]],
         [["MULTI"], ["RPUSH", key, *items], ["DEL", key], ["ZADD", key, *scored], ["EXEC"]],
     ])
@@ -121,9 +122,12 @@ def test_a_wait_ends_with_an_error_before_the_input_behind_it_could_hide_a_close
     assert pair.ours.call("BLPOP", *range(16385), 0).text.startswith("ERR too large")
 
 
-def test_nothing_blocks_inside_begin_and_a_long_wait_is_not_slow(pair):
+def test_nothing_blocks_inside_begin_or_a_script_and_a_long_wait_is_not_slow(pair):
     assert pair.ours.pipeline([["BEGIN"], ["BLPOP", "a", "b", 0], ["BLMOVE", "a", "b", "LEFT", "LEFT", 0],
                                ["RPUSH", "b", 1], ["BRPOP", "a", "b", 0], ["COMMIT"]]
                               ) == ["OK", None, None, 1, [b"b", b"1"], "OK"]
+    script = """return {redis.call('blpop', 'a', 'b', 0), redis.call('rpush', 'b', 1),
+                        redis.call('brpoplpush', 'b', 'c', 0), redis.call('blpop', 'a', 'c', 0)}"""
+    assert pair.ours.call("EVAL", script, 0) == [None, 1, b"1", [b"c", b"1"]]
     assert pair.ours.call("BLPOP", "never", 0.2) is None
     assert not [entry for entry in pair.ours.call("SLOWLOG", "GET", -1) if b"never" in entry[3]]
