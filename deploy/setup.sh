@@ -14,6 +14,7 @@ test_packages=(
     "${build_packages[@]}"
     libcriterion-dev clang libclang-rt-dev clang-format clang-tidy shellcheck redis-server procps
     flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis nodejs node-redis
+    python3-celery python3-rq ruby-sidekiq
     prometheus
 )
 
