@@ -12,6 +12,7 @@ struct tuning tuning_default(void) {
         .election_ms = 400,
         .snapshot_entries = 4096,
         .idle_transaction_ms = 30000,
+        .script_ms = 5000,
         .return_after_ms = 1500,
         .replace_after_ms = 600000,
         .move_bytes_per_second = 32 * MIB,

@@ -9,6 +9,7 @@ struct tuning {
     uint32_t election_ms; /* The shortest silence after which a leader is replaced. */
     uint32_t snapshot_entries;
     uint32_t idle_transaction_ms; /* How long an interactive transaction may go without a statement. */
+    uint32_t script_ms;           /* How long a script may run. */
     uint32_t return_after_ms;     /* How long a node must be back before it gets its segments again. */
     uint32_t replace_after_ms;    /* How long a node must be down before its copies are rebuilt elsewhere. */
     uint64_t move_bytes_per_second; /* At which an owner makes new replicas. */

@@ -180,6 +180,7 @@ static int open_parts(struct node *node, struct err *err) {
                                               .password = options->password,
                                               .max_clients = options->max_clients,
                                               .max_guests = options->max_guests,
+                                              .script_ms = options->tuning.script_ms,
                                               .broadcast = coordinator_broadcast(node->coordinator)};
     return clients_open(node->io, &clients_options, coordinator_front(node->coordinator), &view_of_cluster,
                         &node->view, &node->clients, err);

@@ -29,6 +29,7 @@ enum {
     MOVE_RATE,
     SEGMENTS,
     MAX_CLIENTS,
+    SCRIPT_TIMEOUT,
     TRANSACTION_TIMEOUT
 };
 
@@ -61,6 +62,9 @@ static const struct option_row options[] = {
                   .min = 1, .max = LIMIT_SEGMENTS},
     [MAX_CLIENTS] = {"max-clients", OPTION_NUMBER, "N", "the most clients at once (default 10000)", .min = 1,
                      .max = 1000000},
+    [SCRIPT_TIMEOUT] = {"script-timeout", OPTION_NUMBER, "SECONDS",
+                        "how long a script may run before it is rolled back (default 5)", .min = 1,
+                        .max = 3600},
     [TRANSACTION_TIMEOUT] = {"transaction-timeout", OPTION_NUMBER, "SECONDS",
                              "how long a client may be idle inside BEGIN (default 30)", .min = 1,
                              .max = 3600},
@@ -142,6 +146,7 @@ static int read_options(const struct option_value *values, struct node_options *
     node->max_guests = guest_limit();
     if (values[SEGMENTS].given) node->segment_count = values[SEGMENTS].number;
     if (values[MAX_CLIENTS].given) node->max_clients = values[MAX_CLIENTS].number;
+    if (values[SCRIPT_TIMEOUT].given) node->tuning.script_ms = values[SCRIPT_TIMEOUT].number * 1000;
     if (values[TRANSACTION_TIMEOUT].given)
         node->tuning.idle_transaction_ms = values[TRANSACTION_TIMEOUT].number * 1000;
     if (address_read_name(slice_of(values[NAME].text), node->name, err) != 0)

@@ -82,7 +82,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
         return err_wrap(err, "cannot serve clients");
     }
     server->hub = hub_new(server);
-    server->scripts = script_engine_new(io, options->broadcast, 5000);
+    server->scripts = script_engine_new(io, options->broadcast, options->script_ms);
     *clients = opened;
     return 0;
 }

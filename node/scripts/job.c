@@ -5,6 +5,7 @@
 #include "node/scripts/lua/sandbox.h"
 #include "node/scripts/redis_library.h"
 
+#define C_FRAMES_MAX 4 /* Between an error and the line to blame. */
 /* Keys in the registry, beside the compiled scripts under their SHA-1. */
 #define ON_ERROR "on_error"
 
@@ -22,7 +23,7 @@ static int on_error(lua_State *lua) {
     }
     lua_setfield(lua, -2, "err");
     lua_Debug frame;
-    for (int level = 1; level <= 2 && lua_getstack(lua, level, &frame) != 0; level++) {
+    for (int level = 1; level <= C_FRAMES_MAX + 1 && lua_getstack(lua, level, &frame) != 0; level++) {
         lua_getinfo(lua, "Sl", &frame);
         lua_pushfstring(lua, "%s:%d", frame.source, frame.currentline);
         lua_setfield(lua, -2, "place");

@@ -116,7 +116,7 @@ static struct unit *add_unit(struct actor *actor, const struct unit *draft, cons
                              size_t start) {
     struct unit *unit = VEC_PUSH(&actor->units);
     *unit = *draft;
-    unit->replies_due = unit->kind == UNIT_MULTI ? unit->order_count + 2 : 1;
+    unit->replies_due = unit->kind == UNIT_MULTI && !unit->scripted ? unit->order_count + 2 : 1;
     unit->operation.called_us = stage_now_us(actor->stage);
     unit->operation.earliest_wall_ms = stage_wall_ms(actor->stage);
     buf_printf(&unit->operation.text, "c%zu on n%zu, db %u: ", actor->number, actor->node + 1, actor->db);
@@ -157,6 +157,24 @@ static key_set draw_orders(struct actor *actor, struct unit *unit, struct buf *l
     return changed;
 }
 
+/* Runs the commands among its arguments, each ended by a comma. Its own words are parted by tabs, because a
+ * space would end it. A dot makes it compute for longer than a slice. */
+#define SCRIPT                                                                                               \
+    "local\treplies,words={},{}\tfor\t_,word\tin\tipairs(ARGV)do\t"                                          \
+    "if\tword==','then\treplies[#replies+1],words=redis.pcall(unpack(words)),{}\t"                           \
+    "elseif\tword=='.'then\tfor\ti=1,6e5\tdo\tend\telse\twords[#words+1]=word\tend\tend\treturn\treplies"
+
+static void add_script(struct dice *dice, struct slice orders, struct buf *lines) {
+    buf_printf(lines, "EVAL %s 0 ", SCRIPT);
+    for (size_t at = 0; at < orders.len; at++) {
+        if (orders.data[at] != '\n') {
+            buf_add(lines, orders.data + at, 1);
+        } else {
+            buf_printf(lines, " ,%s%c", dice_one_in(dice, 200) ? " ." : "", at + 1 < orders.len ? ' ' : '\n');
+        }
+    }
+}
+
 static struct unit *add_drawn(struct actor *actor, bool multi, struct buf *lines) {
     struct stage *stage = actor->stage;
     struct unit unit = {.kind = multi ? UNIT_MULTI : UNIT_COMMAND,
@@ -171,9 +189,15 @@ static struct unit *add_drawn(struct actor *actor, bool multi, struct buf *lines
     unit.bare = changed != 0 && unit.receipt.number == 0;
     stage->bare_count += unit.bare;
     size_t start = lines->len;
-    if (unit.kind == UNIT_MULTI) buf_printf(lines, "MULTI\n");
-    buf_add_slice(lines, buf_slice(&orders));
-    if (unit.kind == UNIT_MULTI) buf_printf(lines, "EXEC\n");
+    unit.scripted = multi && !actor->watching && dice_one_in(&stage->dice, actor->habits.script_one_in);
+    if (unit.scripted) {
+        add_script(&stage->dice, buf_slice(&orders), lines);
+        start += sizeof "EVAL " SCRIPT " 0" - 1; /* The history tells it by its commas. */
+    } else {
+        if (unit.kind == UNIT_MULTI) buf_printf(lines, "MULTI\n");
+        buf_add_slice(lines, buf_slice(&orders));
+        if (unit.kind == UNIT_MULTI) buf_printf(lines, "EXEC\n");
+    }
     buf_free(&orders);
     return add_unit(actor, &unit, lines, start);
 }

@@ -8,7 +8,7 @@
 
 struct habits {
     uint32_t most_units; /* In a pipeline. */
-    uint32_t multi_one_in, watch_one_in, leave_one_in, hurry_one_in;
+    uint32_t multi_one_in, watch_one_in, script_one_in, leave_one_in, hurry_one_in;
     uint32_t think_ms;
     /* It reads one key for as long as a connection lasts. Others get stuck on a node that is cut off; this
      * one goes on there, and sees any stale value. */
@@ -27,6 +27,7 @@ enum unit_kind {
 struct unit {
     enum unit_kind kind;
     bool watched, bare;
+    bool scripted; /* One EVAL stands for the MULTI. */
     struct receipt receipt;
     size_t order_count, replies_due;
     struct order orders[MULTI_ORDERS + 1]; /* And a receipt. */

@@ -32,6 +32,7 @@ static struct habits draw_habits(struct dice *dice) {
     return (struct habits){
         .most_units = dice_one_in(dice, 2) ? 1 : dice_between(dice, 2, 6),
         .multi_one_in = dice_between(dice, 2, 12),
+        .script_one_in = dice_between(dice, 1, 6),
         .watch_one_in = dice_one_in(dice, 2) ? 0 : dice_between(dice, 2, 12),
         .leave_one_in = dice_scale(dice, 30, 500),
         .hurry_one_in = dice_between(dice, 2, 4),

@@ -4,6 +4,7 @@ from differential.bits import Bits
 from differential.hashes import Hashes
 from differential.keys import Keys
 from differential.lists import Lists
+from differential.scripts import Scripts
 from differential.sets import Sets
 from differential.streams import Streams
 from differential.strings import Strings
@@ -18,4 +19,5 @@ FAMILIES = [
     SortedSets,
     Bits,
     Streams,
+    Scripts,
 ]
