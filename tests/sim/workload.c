@@ -1,6 +1,7 @@
 #include "tests/sim/workload.h"
 
 #include "tests/sim/actor.h"
+#include "tests/sim/archivist.h"
 #include "tests/sim/checker.h"
 #include "tests/sim/crew.h"
 #include "tests/sim/press.h"
@@ -17,7 +18,8 @@ struct workload {
     struct actor actors[MOST_ACTORS];
     struct teller tellers[MOST_TELLERS];
     struct press *press;
-    struct crew *crew; /* NULL where a FLUSHALL would take its jobs. */
+    struct archivist *archivist; /* NULL in half of the seeds. */
+    struct crew *crew;           /* NULL where a FLUSHALL would take its jobs. */
 };
 
 static void on_tick(void *ctx) {
@@ -25,6 +27,7 @@ static void on_tick(void *ctx) {
     for (size_t i = 0; i < workload->actor_count; i++) actor_tick(&workload->actors[i]);
     for (size_t i = 0; i < workload->teller_count; i++) teller_tick(&workload->tellers[i]);
     press_tick(workload->press);
+    if (workload->archivist != NULL) archivist_tick(workload->archivist);
     if (workload->crew != NULL) crew_tick(workload->crew);
 }
 
@@ -59,6 +62,7 @@ struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool w
     }
     workload->press = press_new(&workload->stage, dice, with_flushall);
     if (!with_flushall) workload->crew = crew_new(&workload->stage, dice);
+    if (dice_one_in(dice, 2)) workload->archivist = archivist_new(&workload->stage, dice);
     cluster->client_io->watch_loop(cluster->client_io, &(struct io_loop_events){.on_tick = on_tick},
                                    workload);
     return workload;
@@ -67,6 +71,7 @@ struct workload *workload_new(struct cluster *cluster, struct dice *dice, bool w
 static void leave_all(struct workload *workload) {
     for (size_t i = 0; i < workload->actor_count; i++) actor_leave(&workload->actors[i]);
     for (size_t i = 0; i < workload->teller_count; i++) teller_leave(&workload->tellers[i]);
+    if (workload->archivist != NULL) archivist_leave(workload->archivist);
 }
 
 void workload_free(struct workload *workload) {
@@ -74,6 +79,7 @@ void workload_free(struct workload *workload) {
     io->watch_loop(io, &(struct io_loop_events){0}, NULL);
     leave_all(workload);
     press_free(workload->press);
+    if (workload->archivist != NULL) archivist_free(workload->archivist);
     if (workload->crew != NULL) crew_free(workload->crew);
     stage_free(&workload->stage);
     free(workload);
