@@ -127,6 +127,26 @@ func (p *groupPool) retireAll() {
 	}
 }
 
+// unjudged lists the groups that have not been handed over.
+func (p *groupPool) unjudged() []*group {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	groups := append([]*group(nil), p.retired...)
+	for _, g := range p.active {
+		if g != nil {
+			groups = append(groups, g)
+		}
+	}
+	return groups
+}
+
+// add records a read that did not go through begin.
+func (p *groupPool) add(g *group, op *operation) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	g.history = append(g.history, op)
+}
+
 // takeFinished hands over the retired groups that no client uses any more.
 func (p *groupPool) takeFinished() (finished []*group) {
 	p.mutex.Lock()

@@ -17,6 +17,7 @@ const (
 	checkFlapping
 	checkReplies
 	checkRecovery
+	checkBackups
 	checkCount
 )
 

@@ -29,6 +29,7 @@ type run struct {
 	hosts   []host
 	spare   *processHost // No member between rounds. Only the target redoubt has one.
 	store   store
+	archive *archive
 	layout  layout
 	groups  *groupPool
 	record  *record
@@ -58,6 +59,9 @@ func attack(ctx context.Context, o options) (int, error) {
 		if err := h.close(); err != nil {
 			r.record.fail(checkRecovery, "%v", err)
 		}
+	}
+	if err := r.archive.close(); err != nil {
+		r.record.fail(checkBackups, "%v", err)
 	}
 	v := r.verdict()
 	if v.status != 1 || r.target != "redoubt" {
@@ -97,6 +101,7 @@ func (r *run) prepare() (err error) {
 	default:
 		if r.hosts, err = newRedoubtHosts(r.nodes, r.folder); err == nil {
 			r.hosts, r.spare = r.hosts[:r.nodes], r.hosts[r.nodes].(*processHost)
+			r.archive, err = newArchive(r)
 		}
 		r.store = &redoubtStore{hosts: r.hosts}
 	}
@@ -160,6 +165,9 @@ func (r *run) playRounds() error {
 		if err := next.play(); err != nil {
 			return fmt.Errorf("%s %s: %w", next.fault.name, next.detail, err)
 		}
+		if err := r.archive.finish(); err != nil {
+			return err
+		}
 		if err := r.judge.review(false); err != nil {
 			return err
 		}
@@ -172,6 +180,7 @@ func (r *round) play() error {
 		// So little is written that recovery would otherwise never meet an image. It may fail, like any request.
 		_, _ = ask(r.hosts[r.order[0]], "REDOUBT", "CHECKPOINT")
 	}
+	r.archive.begin(time.Second)
 	r.wait(time.Second)
 	if r.err != nil {
 		return r.err

@@ -46,6 +46,7 @@ func (r *run) findings() [checkCount]finding {
 			"%d ok, %d refused or in conflict, %d unknown", counts[done], counts[refused], counts[unknown])},
 		checkRecovery: {Claim: "Recovers from every fault", Evidence: fmt.Sprintf(
 			"%d faults, the slowest recovery %.1f s", len(r.rounds), recovery.Seconds())},
+		checkBackups: {Claim: "Backups restore", Evidence: r.archive.evidence()},
 	}
 	for c := range findings {
 		findings[c].Failed, findings[c].Failures = r.record.failed[c], r.record.failures[c]
