@@ -327,6 +327,8 @@ int coordinator_receive(struct coordinator *coordinator, member_id from, uint8_t
         return broadcast_receive(coordinator->broadcast, from, body, err);
     case MESSAGE_PATIENCE:
         return patience_receive(&coordinator->site, body, err);
+    case MESSAGE_PRELOAD:
+        return admitted(coordinator) ? owner_receive_preload(coordinator->owner, from, body, err) : 0;
     case MESSAGE_PRESENCE:
         return presence_receive(coordinator->site.presence, from, body, err);
     case MESSAGE_BACKUP:

@@ -98,6 +98,10 @@ struct recovery_request {
     size_t aborted_count;
     const struct hash_secret *secret; /* Copied. */
     bool urgent;                      /* A client waits. */
+    /* Taken; or NULL. An earlier recovery's result, as of a position before which no abort can reach back. If
+     * the log still has the records after that, only they are replayed. */
+    struct segment *base;
+    uint64_t base_position;
 };
 /* Takes `segment`, which is NULL if `err` is set. ERR_CORRUPT has also marked the copy as damaged. */
 typedef void copy_recover_fn(void *ctx, struct segment *segment, const struct err *err);

@@ -37,8 +37,11 @@ static int build(struct read *read, struct io *io, struct fault *fault) {
     if (log_file_read(io, &self->range, SIZE_MAX, &self->logs[0], fault) != 0) return -1;
     for (size_t i = 0; i < COUNT_OF(self->logs); i++)
         aborted_gather(&self->aborted, buf_slice(&self->logs[i]));
-    self->segment = segment_new(read->segment, &self->secret);
-    int status = load_image(self, io, fault);
+    int status = 0;
+    if (self->segment == NULL) {
+        self->segment = segment_new(read->segment, &self->secret);
+        status = load_image(self, io, fault);
+    }
     for (size_t i = 0; i < COUNT_OF(self->logs); i++) {
         if (status == 0)
             status =
@@ -54,8 +57,8 @@ static int build(struct read *read, struct io *io, struct fault *fault) {
 
 static void deliver(struct read *read, const struct err *err) {
     struct recovery *self = CONTAINER_OF(read, struct recovery, read);
-    struct segment *segment = self->segment;
-    self->segment = NULL;
+    struct segment *segment = err == NULL ? self->segment : NULL;
+    if (segment != NULL) self->segment = NULL;
     self->done(self->ctx, segment, err);
 }
 
@@ -76,6 +79,12 @@ void copy_recover(struct storage *storage, const struct recovery_request *reques
         .secret = *request->secret, .image = copy_image_file(copy), .done = done, .ctx = ctx};
     uint64_t after = copy->summary.image.position;
     uint64_t upto = request->committed.position;
+    if (request->base != NULL && after <= request->base_position && request->base_position <= upto) {
+        self->segment = request->base;
+        after = request->base_position;
+    } else {
+        segment_free(request->base);
+    }
     if (after > upto || !copy_has(copy, request->committed)) {
         err_fill(&self->read.fault.why, ERR_NOT_FOUND,
                  "this node's copy cannot give segment %" PRIu32 " as of epoch %" PRIu64

@@ -15,6 +15,7 @@ enum message_kind {
     MESSAGE_GOSSIP = 18,
     MESSAGE_PATIENCE = 19,
     MESSAGE_PRESENCE = 20,
+    MESSAGE_PRELOAD = 21,
     MESSAGE_BROADCAST = 24, /* Questions to every node, and their answers. */
     MESSAGE_BACKUP = 26,    /* Between the front of a backup and the replicas. */
 

@@ -5,8 +5,9 @@
 
 #include <inttypes.h>
 
-#define LEAD_FIRST_MS 500 /* So long the segments wait for the lead, so that the two pauses do not add up.   \
-                           */
+#define LEAD_FIRST_MS                                                                                        \
+    500 /* So long the segments wait for the lead, so that the two pauses do not add up.                     \
+         */
 #define PASS_LEAD_EVERY_MS 1000
 #define WITHOUT_PROGRESS_MS 2000
 #define HANDOVER_MAX_MS 30000
@@ -41,7 +42,7 @@ static void pass_segments(struct handover *handover, const struct site *site, st
     bool leads = site_raft(site).leader == site->self;
     if (!leads || now_ms >= handover->began_ms + LEAD_FIRST_MS) owner_hand_over(owner);
     size_t held = owner_held(owner);
-    if (held < handover->fewest_held) handover->progress_ms = now_ms;
+    if (held < handover->fewest_held || owner_awaits_heir(owner)) handover->progress_ms = now_ms;
     handover->fewest_held = min_u64(handover->fewest_held, held);
     if (held == 0 && !leads) {
         REACHED(site->io, "a stopping node hands over all its duties");

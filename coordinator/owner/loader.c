@@ -9,6 +9,7 @@
 
 #define BACKGROUND_LOADS 2
 #define RETRY_AFTER_MS 200
+#define LOG_AFTER_MS 300 /* Segments that arrive in waves get one line. */
 #define FAILURES_BEFORE_COMPLAINT 4
 
 struct load {
@@ -86,6 +87,7 @@ static void start_load(struct owner *owner, uint32_t segment) {
                                        .aborted_count = aborted.count,
                                        .secret = &owner->secret,
                                        .urgent = holding->demanded};
+    preload_take(owner, &request);
     copy_recover(owner->site->storage, &request, on_loaded, load);
     free(aborted.items);
 }
@@ -147,10 +149,12 @@ static size_t loads_running(const struct owner *owner) {
 
 static void log_progress(struct owner *owner, bool unfinished, uint64_t now_ms) {
     if (unfinished && owner->recovery_began_ms == 0) owner->recovery_began_ms = now_ms;
-    if (unfinished || owner->recovery_began_ms == 0) return;
+    if (unfinished || owner->recovery_ended_ms == 0) owner->recovery_ended_ms = unfinished ? 0 : now_ms;
+    if (unfinished || owner->recovery_began_ms == 0 || now_ms < owner->recovery_ended_ms + LOG_AFTER_MS)
+        return;
     if (owner->recovered > 0) {
         log_info(owner->site->io, "recovered %u segment%s in %" PRIu64 " ms", owner->recovered,
-                 owner->recovered == 1 ? "" : "s", now_ms - owner->recovery_began_ms);
+                 owner->recovered == 1 ? "" : "s", owner->recovery_ended_ms - owner->recovery_began_ms);
     }
     owner->recovery_began_ms = owner->recovered = 0;
 }

@@ -1,13 +1,14 @@
 /* moves.c: gives segments that are being served to other owners (rule R1), with as short a pause as may be.
  *
  * A segment's requests wait from the start of its drain until its heir has recovered it. So segments go in
- * waves that an heir recovers quickly, and a wave begins only a while after the one before has arrived: a
- * transaction over many segments then finds a moment in which none is moving. */
+ * waves that an heir recovers quickly, or has preloaded, and a wave begins only a while after the one before
+ * has arrived: a transaction over many segments then finds a moment in which none is moving. */
 #include "coordinator/members/presence.h"
 #include "coordinator/owner/visit.h"
 
 #define WAVE_SEGMENTS 8
-#define WAVE_BYTES MIB
+#define WAVE_PIECES 4 /* What the heirs must recover in one wave. A segment of half that is preloaded. */
+#define PRELOADING_MAX 2
 #define WAVE_GAP_MS 20
 #define ARRIVAL_MS 1000 /* The longest that the next wave waits for an heir. */
 /* A client may keep its locks while it thinks, and any lock holder may wait, through other nodes, for a
@@ -55,6 +56,8 @@ static struct liveness *choose_heir(const struct owner *owner, uint32_t segment,
     struct liveness *heir = fit_to_own(owner, segment, goal.members[0], now_ms);
     if (heir != NULL || (!pressed && !replicas_await_other_owner(owner, segment))) return heir;
     const struct replica_set *replicas = &site->ledger->segments[segment].replicas;
+    heir = fit_to_own(owner, segment, owner->holdings[segment].heir, now_ms);
+    if (heir != NULL) return heir;
     size_t lowest = SIZE_MAX;
     for (size_t i = 0; i < replicas->count; i++) {
         struct liveness *other = fit_to_own(owner, segment, replicas->members[i], now_ms);
@@ -68,17 +71,29 @@ static struct liveness *choose_heir(const struct owner *owner, uint32_t segment,
 
 static void begin_wave(struct owner *owner, uint64_t now_ms) {
     const struct site *site = owner->site;
-    uint64_t bytes = 0;
+    uint64_t wave_bytes = 0, most_bytes = WAVE_PIECES * site->tuning->piece_bytes;
+    size_t preloading = 0;
     for (uint32_t i = 0; i < site->ledger->segment_count && owner->draining < WAVE_SEGMENTS; i++) {
         struct holding *holding = &owner->holdings[i];
         if (holding->state != HOLDING_READY || now_ms < holding->retry_ms || replicas_changing(owner, i))
             continue;
-        const struct copy_summary *copy = copy_summary(site->storage, i);
-        if (owner->draining > 0 && bytes + copy->image_bytes + copy->log_bytes > WAVE_BYTES) continue;
         struct liveness *heir = choose_heir(owner, i, now_ms);
         if (heir == NULL) continue;
+        const struct copy_summary *copy = copy_summary(site->storage, i);
+        uint64_t bytes = copy->image_bytes + copy->log_bytes;
+        if (bytes > most_bytes / 2) {
+            if (preloading == PRELOADING_MAX) continue;
+            if (preload_pursue(owner, i, heir->member, now_ms)) {
+                heir->owned++;
+                preloading++;
+                continue;
+            }
+            /* Dropping it holds up this loop, too. */
+            if (holding->forewarning.done) bytes /= 8;
+        }
+        if (owner->draining > 0 && wave_bytes + bytes > most_bytes) continue;
         heir->owned++;
-        bytes += copy->image_bytes + copy->log_bytes;
+        wave_bytes += bytes;
         replicas_set_learner(owner, i, 0);
         holding->heir = heir->member;
         holding->drain_began_ms = now_ms;
@@ -137,6 +152,7 @@ void moves_run(struct owner *owner) {
         } else if (spent_ms >= DRAIN_COMMITS_MS || (spent_ms >= DRAIN_LOCKS_MS && locks_may_stay(owner, i))) {
             REACHED(owner->site->io, "an owner gives up draining a busy segment");
             holding->retry_ms = now_ms + DRAIN_AGAIN_AFTER_MS;
+            holding->heir = 0;
             owner->next_wave_ms = max_u64(owner->next_wave_ms, now_ms + WAVE_GAP_MS);
             holding_move(owner, i, HOLDING_READY);
         }

@@ -27,8 +27,8 @@ struct owner *owner_new(const struct owner_links *links) {
     owner->site->io->random(owner->site->io, &owner->secret, sizeof owner->secret);
     owner->holdings = mem_zalloc(owner->site->ledger->segment_count * sizeof *owner->holdings);
     owner->expiry_changes = changes_new();
-    struct list *lists[] = {&owner->loads,  &owner->spare_visits, &owner->visits,     &owner->runnable,
-                            &owner->parked, &owner->prepared,     &owner->checkpoints};
+    struct list *lists[] = {&owner->loads,  &owner->spare_visits, &owner->visits,      &owner->runnable,
+                            &owner->parked, &owner->prepared,     &owner->checkpoints, &owner->preloads};
     for (size_t i = 0; i < COUNT_OF(lists); i++) list_init(lists[i]);
     return owner;
 }
@@ -36,6 +36,7 @@ struct owner *owner_new(const struct owner_links *links) {
 void owner_free(struct owner *owner) {
     if (owner->shipper != NULL) owner_end(owner);
     loader_free(owner);
+    preload_free(owner);
     visit_free_spares(owner);
     changes_free(owner->expiry_changes);
     idmap_free(&owner->visits_by_id);
@@ -203,6 +204,7 @@ void owner_tick(struct owner *owner) {
     shipper_tick(owner->shipper);
     LIST_EACH(link, &owner->visits) visit_check_time(owner, CONTAINER_OF(link, struct visit, link), now_ms);
     expiry_sweep(owner);
+    preload_tick(owner, now_ms);
     waiters_tick(owner->waiters);
     owner->stirred = true;
     if (now_ms < owner->next_review_ms) return;

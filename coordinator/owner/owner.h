@@ -48,6 +48,7 @@ void owner_on_snapshot(struct owner *owner, const struct ledger_member *self);
 /* Takes up the segments that the ledger has given this node, and drops the others. */
 void owner_follow_ledger(struct owner *owner);
 int owner_receive_acks(struct owner *owner, member_id from, struct slice body, struct err *err);
+int owner_receive_preload(struct owner *owner, member_id from, struct slice body, struct err *err);
 void owner_on_route(struct owner *owner, member_id member);
 
 void owner_tick(struct owner *owner);
@@ -62,6 +63,8 @@ void owner_on_shipped(struct owner *owner, uint32_t segment);
 void owner_hand_over(struct owner *owner);
 /* How many it has in memory, or has released without the ledger showing that yet. */
 size_t owner_held(const struct owner *owner);
+/* Whether an heir is at work on a segment that it is about to get. */
+bool owner_awaits_heir(const struct owner *owner);
 /* As in members/presence.h. */
 uint64_t owner_settled_index(const struct owner *owner);
 

@@ -19,6 +19,13 @@ enum holding_state {
     HOLDING_STATES,
 };
 
+/* What an owner knows of its heir's preload. */
+struct forewarning {
+    uint64_t began_ms, asked_ms;
+    uint64_t unanswered_ms; /* When the oldest question without an answer was asked, or 0. */
+    bool done;
+};
+
 /* What this node has of one segment. */
 struct holding {
     enum holding_state state;
@@ -33,7 +40,8 @@ struct holding {
 
     uint64_t wedged_since_ms; /* See owner_wedged(). */
 
-    member_id heir; /* While draining. */
+    member_id heir; /* While draining, or while it preloads. */
+    struct forewarning forewarning;
     uint64_t drain_began_ms;
     member_id learner; /* While ready. */
 
@@ -54,7 +62,8 @@ struct owner {
     struct hash_secret secret;
     struct owner_stats totals;
     struct holding *holdings;
-    struct list loads; /* They outlast an incarnation, because a worker has them. */
+    struct list loads;    /* They outlast an incarnation, because a worker has them. */
+    struct list preloads; /* Likewise. */
     struct list spare_visits;
     size_t spare_visit_count;
     struct changes *expiry_changes;
@@ -78,7 +87,7 @@ struct owner {
     bool wedged;
 
     bool loads_due;
-    uint64_t recovery_began_ms;
+    uint64_t recovery_began_ms, recovery_ended_ms;
     uint32_t recovered;
     struct list checkpoints;
     bool checkpoints_due;
@@ -86,7 +95,7 @@ struct owner {
     size_t draining;
     VEC(struct liveness) liveness;
     VEC(uint32_t) departures; /* The segments of the latest wave that have yet to arrive. */
-    uint64_t next_wave_ms;
+    uint64_t next_wave_ms, heir_working_ms;
     uint64_t copies_paid_us, settled_index;
     bool handing_over;
     uint64_t next_review_ms;
@@ -119,6 +128,13 @@ void moves_review(struct owner *owner);
 void moves_run(struct owner *owner);
 /* The segment must hold no lock, and nothing uncommitted. */
 void moves_release(struct owner *owner, uint32_t segment, member_id heir);
+
+/* preload.c. Asks the heir to preload the segment, and returns whether that is still worth waiting for. */
+bool preload_pursue(struct owner *owner, uint32_t segment, member_id heir, uint64_t now_ms);
+void preload_tick(struct owner *owner, uint64_t now_ms);
+/* Gives the request what this node has preloaded of its segment, if anything. */
+void preload_take(struct owner *owner, struct recovery_request *request);
+void preload_free(struct owner *owner);
 
 /* replicas.c */
 void replicas_review(struct owner *owner);
