@@ -2,7 +2,9 @@
  *     committed record that it started from.
  * S2. Followers 0 to replicas.count - 1 are the replicas, in order; the one after them is the learner.
  * S3. With the owner one follower makes a quorum, so only that one is sent records at once. The other gets
- *     them at the next tick, many in one flush. When a record takes a whole tick, all get them at once. */
+ *     them at the next tick, many in one flush. When a record takes a whole tick, all get them at once.
+ * S4. While a change of replicas waits for a quorum of the new set, a record needs one of each set. Otherwise
+ *     faster replicas would keep a busy segment's reports ahead of the new set for ever. */
 #include "replication/shipper.h"
 
 #include "base/check.h"
@@ -31,6 +33,8 @@ struct shipment {
     struct buf pending; /* This turn's frames. */
     struct replica_set replicas;
     struct follower followers[LIMIT_REPLICAS + 1];
+    bool joint;        /* S4 */
+    member_id leaving; /* Of the new set, which is the other followers. */
 };
 
 struct own_ack {
@@ -138,12 +142,37 @@ static bool is_quorum(const struct shipment *shipment, size_t count) {
     return 2 * count > shipment->replicas.count;
 }
 
+static bool stays(const struct shipment *shipment, const struct follower *follower) {
+    return follower->member != 0 && follower->member != shipment->leaving;
+}
+
+static bool new_quorum_holds(const struct shipment *shipment, uint64_t position) {
+    size_t count = 0, holding = 0;
+    for (size_t i = 0; i <= shipment->replicas.count; i++) {
+        const struct follower *follower = &shipment->followers[i];
+        count += stays(shipment, follower);
+        holding += stays(shipment, follower) && follower->position >= position;
+    }
+    return 2 * holding > count;
+}
+
+static bool new_quorum_keeps_up(const struct shipment *shipment) {
+    size_t count = 0, able = 0;
+    for (size_t i = 0; i <= shipment->replicas.count; i++) {
+        const struct follower *follower = &shipment->followers[i];
+        count += stays(shipment, follower);
+        able += stays(shipment, follower) && follower->in_step && !follower->low_on_space;
+    }
+    return 2 * able > count;
+}
+
 bool shipper_durable(const struct shipper *shipper, uint32_t segment, uint64_t position) {
     const struct shipment *shipment = &shipper->shipments[segment];
     size_t holding = 0;
     for (size_t i = 0; i < shipment->replicas.count; i++)
         holding += shipment->followers[i].position >= position;
-    return shipper->lone || is_quorum(shipment, holding);
+    return shipper->lone ||
+           (is_quorum(shipment, holding) && (!shipment->joint || new_quorum_holds(shipment, position)));
 }
 
 static bool quorum_lacks_space(const struct shipment *shipment) {
@@ -216,9 +245,15 @@ struct replica_lag shipper_lag(const struct shipper *shipper, member_id member) 
     return lag;
 }
 
+member_id shipper_learner(const struct shipper *shipper, uint32_t segment) {
+    const struct shipment *shipment = &shipper->shipments[segment];
+    return shipment->started ? shipment->followers[shipment->replicas.count].member : 0;
+}
+
 void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id learner) {
     struct shipment *shipment = &shipper->shipments[segment];
     struct follower *follower = &shipment->followers[shipment->replicas.count];
+    shipment->joint = false;
     if (follower->member == learner) return;
     *follower = (struct follower){.member = learner};
     queue(shipper, segment);
@@ -227,18 +262,21 @@ void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id le
 bool shipper_promote(struct shipper *shipper, uint32_t segment, member_id leaving, uint64_t position) {
     struct shipment *shipment = &shipper->shipments[segment];
     const struct follower *learner = &shipment->followers[shipment->replicas.count];
-    if (learner->member != 0 && (!learner->in_step || learner->position < position)) return false;
+    shipment->leaving = leaving;
+    shipment->joint = false;
+    if (learner->member != 0 && !learner->in_step) return false;
+    if (!new_quorum_holds(shipment, position)) {
+        shipment->joint = new_quorum_keeps_up(shipment);
+        if (shipment->joint) REACHED(shipper->context->io, "reports wait for a new set of replicas");
+        return false;
+    }
 
     struct follower next[LIMIT_REPLICAS + 1] = {0};
-    size_t count = 0, holding = 0;
+    size_t count = 0;
     for (size_t i = 0; i <= shipment->replicas.count; i++) {
-        const struct follower *follower = &shipment->followers[i];
-        if (follower->member == 0 || follower->member == leaving) continue;
-        next[count++] = *follower;
-        holding += follower->position >= position;
+        if (stays(shipment, &shipment->followers[i])) next[count++] = shipment->followers[i];
     }
     ASSERT(count <= LIMIT_REPLICAS, "a full set does not grow");
-    if (2 * holding <= count) return false;
     memcpy(shipment->followers, next, sizeof next);
     shipment->replicas = (struct replica_set){.count = count};
     for (size_t i = 0; i < count; i++) shipment->replicas.members[i] = next[i].member;
@@ -354,7 +392,9 @@ void shipper_poll(struct shipper *shipper) {
 /* The one follower that has to get new records at once (S3), or NULL if all do. */
 static const struct follower *sufficient_follower(const struct shipper *shipper,
                                                   const struct shipment *shipment, member_id partner) {
-    if (shipper->hurry_until_ms != 0 || shipment->pending.len == 0 || !is_quorum(shipment, 2)) return NULL;
+    if (shipper->hurry_until_ms != 0 || shipment->joint || shipment->pending.len == 0 ||
+        !is_quorum(shipment, 2))
+        return NULL;
     const struct follower *best = NULL;
     for (size_t i = 0; i < shipment->replicas.count; i++) {
         const struct follower *follower = &shipment->followers[i];

@@ -52,10 +52,12 @@ struct replica_lag {
 /* Over all segments that are shipped to that member. */
 struct replica_lag shipper_lag(const struct shipper *shipper, member_id member);
 
-/* Ships to this member too, without counting it. 0 for none. */
+member_id shipper_learner(const struct shipper *shipper, uint32_t segment);
+/* Ships to this member too, without counting it. 0 for none. It also calls off a promotion that waits. */
 void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id learner);
-/* Puts the learner in the place of `leaving`, if it and a quorum of the new set hold `position` (rule R2).
- * With `leaving` 0 the set grows, and without a learner it shrinks. */
+/* Puts the learner in the place of `leaving`, if it keeps up and a quorum of the new set holds `position`
+ * (rule R2). With `leaving` 0 the set grows, and without a learner it shrinks. If that quorum only trails,
+ * shipper_durable() waits for it too from now on, so that a later call succeeds. */
 bool shipper_promote(struct shipper *shipper, uint32_t segment, member_id leaving, uint64_t position);
 
 /* Tells the replicas soon that there is a new image. */

@@ -94,7 +94,7 @@ static void begin_wave(struct owner *owner, uint64_t now_ms) {
         if (owner->draining > 0 && wave_bytes + bytes > most_bytes) continue;
         heir->owned++;
         wave_bytes += bytes;
-        replicas_set_learner(owner, i, 0);
+        shipper_set_learner(owner->shipper, i, 0);
         holding->heir = heir->member;
         holding->drain_began_ms = now_ms;
         holding_move(owner, i, HOLDING_DRAINING);

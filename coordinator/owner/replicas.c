@@ -38,7 +38,7 @@ static struct change next_change(const struct owner *owner, uint32_t segment) {
         member_id id = goal.members[i];
         if (replica_set_has(replicas, id)) continue;
         lacking = true;
-        if (up(site, id) && (incoming == 0 || id == owner->holdings[segment].learner)) incoming = id;
+        if (up(site, id) && (incoming == 0 || id == shipper_learner(owner->shipper, segment))) incoming = id;
     }
     if (!lacking) return (struct change){.outgoing = replicas->count > LEDGER_SHARES_MIN ? outgoing : 0};
     if (replicas->count < goal.count) return (struct change){.incoming = incoming};
@@ -64,16 +64,10 @@ bool replicas_changing(const struct owner *owner, uint32_t segment) {
                               &owner->site->ledger->segments[segment].replicas);
 }
 
-void replicas_set_learner(struct owner *owner, uint32_t segment, member_id learner) {
-    owner->holdings[segment].learner = learner;
-    shipper_set_learner(owner->shipper, segment, learner);
-}
-
 /* One whose disk is full must not keep the others waiting. */
 static bool learning(const struct owner *owner, uint32_t segment) {
-    const struct holding *holding = &owner->holdings[segment];
-    return holding->state == HOLDING_READY && holding->learner != 0 &&
-           shipper_has_room(owner->shipper, segment, holding->learner);
+    member_id learner = shipper_learner(owner->shipper, segment);
+    return learner != 0 && shipper_has_room(owner->shipper, segment, learner);
 }
 
 static bool pay_for_copy(struct owner *owner, uint32_t segment, uint64_t now_us) {
@@ -86,14 +80,13 @@ static bool pay_for_copy(struct owner *owner, uint32_t segment, uint64_t now_us)
 }
 
 static void try_change(struct owner *owner, uint32_t segment) {
-    struct holding *holding = &owner->holdings[segment];
     struct change change = next_change(owner, segment);
-    if (holding->learner != 0 && holding->learner != change.incoming) replicas_set_learner(owner, segment, 0);
-    if (holding->learner != change.incoming || (change.incoming == 0 && change.outgoing == 0)) return;
+    member_id learner = shipper_learner(owner->shipper, segment) == change.incoming ? change.incoming : 0;
+    shipper_set_learner(owner->shipper, segment, learner);
+    if (learner != change.incoming || (change.incoming == 0 && change.outgoing == 0)) return;
     if (!reporter_replace(owner->reporter, segment, change.outgoing, change.incoming)) return;
     if (change.incoming == 0) REACHED(owner->site->io, "a set of replicas shrinks");
     if (change.outgoing == 0) REACHED(owner->site->io, "a set of replicas grows");
-    holding->learner = 0;
 }
 
 void replicas_review(struct owner *owner) {
@@ -113,12 +106,13 @@ void replicas_review(struct owner *owner) {
     uint64_t now_us = site_now_ms(site) * 1000;
     for (uint32_t i = 0; i < site->ledger->segment_count && learners < LEARNERS_MAX && !owner->handing_over;
          i++) {
-        const struct holding *holding = &owner->holdings[i];
-        if (holding->state != HOLDING_READY || holding->learner != 0 || replicas_changing(owner, i)) continue;
+        if (owner->holdings[i].state != HOLDING_READY || shipper_learner(owner->shipper, i) != 0 ||
+            replicas_changing(owner, i))
+            continue;
         member_id incoming = next_change(owner, i).incoming;
         if (incoming == 0) continue;
         if (!pay_for_copy(owner, i, now_us)) return;
-        replicas_set_learner(owner, i, incoming);
+        shipper_set_learner(owner->shipper, i, incoming);
         learners++;
     }
 }

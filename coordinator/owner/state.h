@@ -43,7 +43,6 @@ struct holding {
     member_id heir; /* While draining, or while it preloads. */
     struct forewarning forewarning;
     uint64_t drain_began_ms;
-    member_id learner; /* While ready. */
 
     uint64_t images_begun, images_ended; /* Numbers of this holding's checkpoints. */
     uint64_t image_wanted, image_made;
@@ -144,7 +143,6 @@ bool replicas_due(const struct owner *owner, uint32_t segment);
 bool replicas_changing(const struct owner *owner, uint32_t segment);
 /* Whether the only replica that is left to go is this node. */
 bool replicas_await_other_owner(const struct owner *owner, uint32_t segment);
-void replicas_set_learner(struct owner *owner, uint32_t segment, member_id learner);
 
 /* expiry.c. The key must be free of other transactions' locks. */
 void expiry_delete(struct owner *owner, uint32_t segment, uint8_t db, struct slice name, uint64_t hash);

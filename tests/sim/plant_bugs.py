@@ -28,7 +28,7 @@ BUGS = [
     Bug("a replica acknowledges before its flush", "replication/replica.c",
         "if (pending->ticket > durable) break;", "(void)durable;"),
     Bug("an owner reports what no quorum holds", "replication/shipper.c",
-        "shipper->lone || is_quorum(shipment, holding);", "holding > 0 || shipper->lone;"),
+        "(is_quorum(shipment, holding) && ", "(holding > 0 && "),
     Bug("an image is published without a flush", "recovery/draft.c",
         "int status = file_flush(io, draft->file, fault);", "int status = 0 * (fault != NULL);"),
     Bug("a sort leaves out the flush that its files share", "recovery/engine/sort.c",
