@@ -64,7 +64,9 @@ static enum request_state judge(struct joining *joining, struct slice bytes, str
                  ledger->segment_count);
         return REQUEST_REFUSED;
     }
-    if (question.store != 0) return REQUEST_DONE;
+    /* A store proves nothing: a node whose ledger is behind gives it to any blank one under a name that it
+     * knows. */
+    if (ledger_member(ledger, question.applicant.member) != NULL && question.store != 0) return REQUEST_DONE;
     return members_join(coordinator_members(joining->coordinator), &question.applicant, why);
 }
 

@@ -2,7 +2,7 @@
  *
  * The newcomer asks the node at that address again and again. That node has the leader enter it in the
  * ledger, and then answers with the store's genesis and the members' addresses. A node that has a store
- * asks only until it is admitted, and needs no answer. */
+ * asks until it is admitted, in case it is no member yet, but does not wait for an answer. */
 #pragma once
 
 #include "coordinator/coordinator.h"
