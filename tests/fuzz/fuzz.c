@@ -16,6 +16,7 @@ static const struct target *const targets[] = {
     &image_target,         &image_chunks_target, &identity_target,
     &raft_messages_target, &raft_records_target, &ledger_entries_target,
     &messages_target,      &resp_target,         &ledger_snapshots_target,
+    &backup_target,        &extract_target,
 };
 
 static const struct target *chosen; /* libFuzzer passes no context. */

@@ -21,7 +21,8 @@ struct target {
 
 extern const struct target resp_target, commands_target, peer_frames_target, cluster_target, messages_target,
     raft_messages_target, raft_records_target, ledger_entries_target, ledger_snapshots_target, journal_target,
-    journal_entries_target, segment_log_target, image_target, image_chunks_target, identity_target;
+    journal_entries_target, segment_log_target, image_target, image_chunks_target, identity_target,
+    backup_target, extract_target;
 
 /* An input may be several pieces. A separator ends each, so that a mutation can change a piece's length. */
 void piece_add(struct buf *input, struct slice piece);

@@ -76,6 +76,8 @@ static struct buf history(void) {
         add_report(&input, 1, 5 + i, replace);
     }
     add_entry(&input, (struct entry){.kind = ENTRY_FORGET, .member = 3});
+    add_entry(&input, (struct entry){.kind = ENTRY_BACKUP, .member = 1, .nonce = 7});
+    add_entry(&input, (struct entry){.kind = ENTRY_RESTORE, .member = 1, .restore = {RESTORE_LOADING, 8, 9}});
     return input;
 }
 

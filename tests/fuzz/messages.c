@@ -1,4 +1,5 @@
 /* messages.c: the decoders of the coordinator's and the shipper's messages, each given every input. */
+#include "coordinator/backup/wire.h"
 #include "coordinator/request.h"
 #include "node/genesis.h"
 #include "replication/fetch_wire.h"
@@ -40,6 +41,8 @@ static void sow(struct corpus *corpus) {
     corpus_take(corpus, &out);
     ack_encode(&out, &(struct ack){.holds = true, .last = {2, 6}});
     corpus_take(corpus, &out);
+    backup_message_encode(&out, &(struct backup_message){BACKUP_BYTES, 300, 2, 1, 70000, SLICE("bytes")});
+    corpus_take(corpus, &out);
     genesis_encode(&(struct genesis){7, SEGMENTS, 3, {{1, "a"}, {2, "b"}, {3, "c"}}}, &out);
     corpus_take(corpus, &out);
 }
@@ -79,6 +82,8 @@ static void run(struct slice input) {
         ASSERT(request.segment < SEGMENTS && request.end_count <= FETCH_ENDS_MAX, "a request is in bounds");
     struct fetch_reply reply;
     if (fetch_reply_decode(input, SEGMENTS, &reply)) touch(reply.bytes);
+    struct backup_message backup;
+    if (backup_message_decode(input, &backup, &(struct err){0}) == 0) touch(backup.bytes);
     decode_genesis(input);
 }
 
