@@ -61,7 +61,8 @@ static int start_over(struct identity *identity, struct io *io, const struct nod
         struct err cause = *err;
         return err_set(
             err, cause.code,
-            "%s. A one-node store has no peer to repair it from: restore the directory from a copy%s",
+            "%s. A one-node store has no peer to repair it from: restore a backup, or save what is left with "
+            "\"redoubt backup --dir\"%s",
             cause.text, node_has_peers(options) ? ". If other nodes have joined it, add --join" : "");
     }
     REACHED(io, "a node with a damaged journal becomes a new member");

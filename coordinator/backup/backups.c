@@ -1,3 +1,4 @@
+#include "base/log.h"
 #include "coordinator/backup/state.h"
 #include "replication/messages.h"
 
@@ -56,6 +57,14 @@ int backups_receive(struct backups *backups, member_id from, struct slice body, 
 
 void backups_tick(struct backups *backups) {
     keeper_tick(backups->keeper);
+    const struct ledger *ledger = backups_ledger(backups);
+    if (ledger == NULL || ledger_restoring(ledger) == backups->restoring) return;
+    backups->restoring = !backups->restoring;
+    log_info(backups->site->io, "%s",
+             backups->restoring
+                 ? "a restore is under way: clients are refused until it is finished or abandoned"
+             : ledger->restore.backup != 0 ? "the restore is finished"
+                                           : "the restore is abandoned");
 }
 
 void backups_run(struct backups *backups) {

@@ -3,6 +3,8 @@
 #include "base/log.h"
 #include "recovery/backup/extract.h"
 
+#include <inttypes.h>
+
 #define PIECES_PER_READ 4
 
 struct point {
@@ -79,6 +81,7 @@ void keeper_add_point(struct keeper *keeper, uint64_t index, uint64_t nonce) {
     for (uint32_t i = 0; i < site->ledger->segment_count; i++) extracts[i] = extract_now(site, i);
     keeper->points[keeper->point_count++] =
         (struct point){index, nonce, site_now_ms(site) + KEEPER_PATIENCE_MS, extracts};
+    log_info(site->io, "keeping the state at entry %" PRIu64 " for a backup", index);
 }
 
 size_t keeper_point_count(const struct keeper *keeper) {

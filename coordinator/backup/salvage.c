@@ -1,5 +1,6 @@
-/* The whole of the node's global log is applied, since a stopped node does not know how much of it committed.
- * An entry that did not is still a state that the store could have reached: its records were on a quorum. */
+/* The most recent of the nodes' global logs is applied, and all of it, since a stopped node does not know how
+ * much of it committed. An entry that did not is still a state that the store could have reached: its records
+ * were on a quorum. Each segment then comes from the copy that is nearest to that state. */
 #include "coordinator/backup/salvage.h"
 
 #include "coordinator/ledger/apply.h"
@@ -20,13 +21,19 @@ enum fate {
     FATE_COUNT,
 };
 
-struct salvage {
+struct survivor {
+    const char *path;
     struct stored_log log;
     struct remains *remains;
+    /* By segment: the last record that the copy has, and that is known to be committed. */
+    struct log_id *held;
+};
+
+struct salvage {
+    VEC(struct survivor) survivors;
+    const struct survivor *latest; /* Whose global log counts. */
     struct ledger *ledger;
     uint64_t index;
-    struct log_id
-        *held; /* By segment: the last record that the copy has, and that is known to be committed. */
     struct buf left_out; /* Every transaction that is known to be aborted or undecided. */
     struct hash_secret secret;
     enum fate *fates;
@@ -44,15 +51,20 @@ static void note_abort(void *ctx, struct txn_id id, bool committed) {
     if (!committed) pack_txn_id(&((struct salvage *)ctx)->left_out, id);
 }
 
-static void note_held(struct salvage *salvage) {
-    for (uint32_t i = 0; i < salvage->ledger->segment_count; i++) {
-        struct log_id committed = salvage->ledger->segments[i].committed;
-        if (committed.position <= salvage->held[i].position) continue;
+static void note_held_by(struct survivor *survivor, const struct ledger *ledger) {
+    for (uint32_t i = 0; i < ledger->segment_count; i++) {
+        struct log_id committed = ledger->segments[i].committed;
+        if (committed.position <= survivor->held[i].position) continue;
         /* An epoch has one author, so whatever the copy has of it agrees with what was committed. */
-        struct log_id last = remains_summary(salvage->remains, i)->last;
+        struct log_id last = remains_summary(survivor->remains, i)->last;
         if (last.epoch == committed.epoch && last.position < committed.position) committed = last;
-        if (remains_hold(salvage->remains, i, committed)) salvage->held[i] = committed;
+        if (remains_hold(survivor->remains, i, committed)) survivor->held[i] = committed;
     }
+}
+
+static void note_held(struct salvage *salvage) {
+    for (size_t i = 0; i < salvage->survivors.count; i++)
+        note_held_by(&salvage->survivors.items[i], salvage->ledger);
 }
 
 static void note_listed(struct salvage *salvage, bool undecided_too) {
@@ -64,15 +76,13 @@ static void note_listed(struct salvage *salvage, bool undecided_too) {
 
 static int apply_log(struct salvage *salvage, struct err *err) {
     static const struct ledger_events events = {ignore_member, note_abort, ignore_member};
-    struct raft_entry_view view = raft_snapshot(salvage->log.raft);
+    const struct raft *raft = salvage->latest->log.raft;
+    struct raft_entry_view view = raft_snapshot(raft);
     if (view.index == 0) return err_set(err, ERR_NOT_FOUND, "this node has not received any data yet");
     if (ledger_load(salvage->ledger, view.data, err) != 0) return -1;
-    for (uint32_t i = 0; i < salvage->ledger->segment_count; i++)
-        salvage->held[i] = remains_summary(salvage->remains, i)->image; /* Rule C1. */
     note_held(salvage);
     note_listed(salvage, false);
-    for (salvage->index = view.index; raft_entry(salvage->log.raft, salvage->index + 1, &view);
-         salvage->index++) {
+    for (salvage->index = view.index; raft_entry(raft, salvage->index + 1, &view); salvage->index++) {
         struct entry entry;
         if (view.kind != RAFT_ENTRY_COMMAND) continue;
         if (entry_decode(view.data, salvage->ledger->segment_count, &entry, err) != 0)
@@ -86,29 +96,55 @@ static int apply_log(struct salvage *salvage, struct err *err) {
                    "a restore into this store was unfinished, so it holds only part of a backup");
 }
 
-static void note_cause(struct salvage *salvage, uint32_t segment, const struct err *err) {
-    if (salvage->cause_count++ < CAUSES_TOLD)
-        buf_printf(&salvage->causes, "Segment %u is damaged: %s.\n", segment, err->text);
+static void note_cause(struct salvage *salvage, const struct survivor *survivor, uint32_t segment,
+                       const struct err *err) {
+    if (salvage->cause_count++ < CAUSES_TOLD) {
+        buf_printf(&salvage->causes, "%s's copy of segment %u is damaged: %s.\n", survivor->log.identity.name,
+                   segment, err->text);
+    }
+}
+
+struct rebuilt {
+    struct rebuild *rebuild;
+    struct segment *segment; /* NULL if none could be made. */
+    uint64_t position;
+};
+
+static struct rebuilt rebuild_from(struct salvage *salvage, const struct survivor *survivor,
+                                   uint32_t segment) {
+    struct extract_request request = {segment, survivor->held[segment], buf_slice(&salvage->left_out)};
+    struct rebuilt rebuilt = {.rebuild = rebuild_new(segment, &salvage->secret)};
+    struct err err;
+    bool intact = remains_extract(survivor->remains, &request, rebuilt.rebuild, &err) == 0;
+    if (!intact) note_cause(salvage, survivor, segment, &err);
+    if (rebuild_finish(rebuilt.rebuild, &rebuilt.segment, &err) != 0 && intact)
+        note_cause(salvage, survivor, segment, &err);
+    rebuilt.position = rebuild_position(rebuilt.rebuild);
+    return rebuilt;
+}
+
+/* A copy that is ahead lacks no write, and so beats any that is behind. */
+static bool is_nearer(const struct rebuilt *one, const struct rebuilt *other, uint64_t committed) {
+    if (one->segment == NULL || other->segment == NULL) return one->segment != NULL;
+    if (other->position < committed) return one->position > other->position;
+    return one->position >= committed && one->position < other->position;
 }
 
 static enum fate save_segment(struct salvage *salvage, uint32_t segment, struct archive_writer *writer) {
     uint64_t committed = salvage->ledger->segments[segment].committed.position;
-    if (salvage->held[segment].position == 0) return committed == 0 ? FATE_WHOLE : FATE_ABSENT;
-    struct extract_request request = {segment, salvage->held[segment], buf_slice(&salvage->left_out)};
-    struct rebuild *rebuild = rebuild_new(segment, &salvage->secret);
-    struct segment *rebuilt = NULL;
-    struct err err;
-    bool intact = remains_extract(salvage->remains, &request, rebuild, &err) == 0;
-    if (!intact) note_cause(salvage, segment, &err);
-    enum fate fate = FATE_DAMAGED;
-    if (rebuild_finish(rebuild, &rebuilt, &err) == 0) {
-        archive_add_segment(writer, rebuilt);
-        uint64_t reached = rebuild_position(rebuild);
-        fate = reached < committed ? FATE_BEHIND : reached > committed ? FATE_AHEAD : FATE_WHOLE;
-    } else if (intact) {
-        note_cause(salvage, segment, &err);
+    enum fate fate = committed == 0 ? FATE_WHOLE : FATE_ABSENT;
+    struct rebuilt best = {0};
+    for (size_t i = 0; i < salvage->survivors.count && (best.segment == NULL || fate != FATE_WHOLE); i++) {
+        if (salvage->survivors.items[i].held[segment].position == 0) continue;
+        struct rebuilt rebuilt = rebuild_from(salvage, &salvage->survivors.items[i], segment);
+        bool nearer = is_nearer(&rebuilt, &best, committed);
+        rebuild_free(nearer ? best.rebuild : rebuilt.rebuild);
+        if (nearer) best = rebuilt;
+        fate = best.position < committed ? FATE_BEHIND : best.position > committed ? FATE_AHEAD : FATE_WHOLE;
+        if (best.segment == NULL) fate = FATE_DAMAGED;
     }
-    rebuild_free(rebuild);
+    if (best.segment != NULL) archive_add_segment(writer, best.segment);
+    rebuild_free(best.rebuild);
     return fate;
 }
 
@@ -127,25 +163,36 @@ static uint32_t list_segments(const struct salvage *salvage, enum fate fate, str
     return count;
 }
 
+static void write_origin(const struct salvage *salvage, struct buf *out) {
+    const char *latest = salvage->latest->log.identity.name;
+    buf_printf(out, "This backup was salvaged from ");
+    for (size_t i = 0; i < salvage->survivors.count; i++)
+        buf_printf(out, "%s%s", i > 0 ? ", " : "", salvage->survivors.items[i].log.identity.name);
+    buf_printf(out, ", as of entry %" PRIu64 ", where %s's global log ends.\n", salvage->index, latest);
+    if (salvage->ledger->member_count > salvage->survivors.count) {
+        buf_printf(out,
+                   "Writes that other nodes committed after that entry are missing: %s may have stopped or "
+                   "fallen behind before they did.\n",
+                   latest);
+    }
+    for (size_t i = 0; i < salvage->survivors.count; i++) {
+        const struct survivor *survivor = &salvage->survivors.items[i];
+        const struct err *damage = remains_journal_damage(survivor->remains);
+        if (damage == NULL) continue;
+        buf_printf(out,
+                   "THE LATEST WRITES MAY BE MISSING: %s's journal was read only up to its damage (%s).\n",
+                   survivor->log.identity.name, damage->text);
+    }
+}
+
 static void write_warnings(const struct salvage *salvage, struct buf *out) {
     static const char *const texts[FATE_COUNT] = {
-        [FATE_ABSENT] = "ALL KEYS ARE MISSING of the segments that this node has no copy of",
+        [FATE_ABSENT] = "ALL KEYS ARE MISSING of the segments of which there is no copy here",
         [FATE_DAMAGED] = "ALL KEYS ARE MISSING of the segments that damage makes unreadable",
         [FATE_BEHIND] = "THE LATEST WRITES ARE MISSING of the segments whose log ends early",
         [FATE_AHEAD] = "Later writes than elsewhere are in the segments whose image is past that entry",
     };
-    const char *name = salvage->log.identity.name;
-    buf_printf(
-        out,
-        "This backup was salvaged from the directory of node %s, whose global log ends at entry %" PRIu64
-        ".\n",
-        name, salvage->index);
-    if (salvage->ledger->member_count > 1) {
-        buf_printf(out,
-                   "Writes that other nodes committed after that entry are missing: %s may have stopped or "
-                   "fallen behind before they did.\n",
-                   name);
-    }
+    write_origin(salvage, out);
     bool whole = true;
     for (enum fate fate = FATE_ABSENT; fate < FATE_COUNT; fate++) {
         struct buf list = {0};
@@ -165,37 +212,85 @@ static void write_warnings(const struct salvage *salvage, struct buf *out) {
                 "part, even if it was aborted.");
 }
 
-int salvage_directory(struct io *io, struct archive_header header, struct archive_writer *writer,
-                      salvage_progress_fn *on_progress, void *ctx, struct buf *warnings, struct err *err) {
+static struct raft_entry_view last_entry(const struct survivor *survivor) {
+    const struct raft *raft = survivor->log.raft;
+    struct raft_entry_view view;
+    return raft_entry(raft, raft_status(raft).last_index, &view) ? view : raft_snapshot(raft);
+}
+
+/* As Raft compares logs in an election. */
+static bool is_later(const struct survivor *one, const struct survivor *other) {
+    struct raft_entry_view a = last_entry(one), b = last_entry(other);
+    return a.term != b.term ? a.term > b.term : a.index > b.index;
+}
+
+static int add_survivor(struct salvage *salvage, const struct salvaged_directory *directory,
+                        struct err *err) {
+    struct survivor made = {.path = directory->path};
+    if (stored_log_open(&made.log, directory->io, err) != 0) return -1;
+    int status = remains_open(directory->io, stored_log_add, &made.log, &made.remains, err);
+    *VEC_PUSH(&salvage->survivors) = made;
+    if (status != 0 || stored_log_check(&made.log, err) != 0) return -1;
+    uint32_t count = remains_segment_count(made.remains);
+    struct survivor *added = &salvage->survivors.items[salvage->survivors.count - 1];
+    for (const struct survivor *earlier = salvage->survivors.items; earlier < added; earlier++) {
+        if (earlier->log.identity.store != made.log.identity.store ||
+            remains_segment_count(earlier->remains) != count)
+            return err_set(err, ERR_INVALID, "it belongs to another store than %s", earlier->path);
+        if (earlier->log.identity.member == made.log.identity.member)
+            return err_set(err, ERR_INVALID, "it is of the same node as %s", earlier->path);
+    }
+    added->held = mem_alloc(count * sizeof *added->held);
+    for (uint32_t i = 0; i < count; i++)
+        added->held[i] = remains_summary(made.remains, i)->image; /* Rule C1. */
+    return 0;
+}
+
+static int survey(struct salvage *salvage, const struct salvage_request *request, struct err *err) {
+    for (size_t i = 0; i < request->directory_count; i++) {
+        if (add_survivor(salvage, &request->directories[i], err) != 0)
+            return err_wrap(err, "cannot salvage %s", request->directories[i].path);
+    }
+    salvage->latest = salvage->survivors.items;
+    for (size_t i = 1; i < salvage->survivors.count; i++) {
+        if (is_later(&salvage->survivors.items[i], salvage->latest))
+            salvage->latest = &salvage->survivors.items[i];
+    }
+    salvage->ledger = ledger_new(remains_segment_count(salvage->latest->remains));
+    return apply_log(salvage, err) == 0 ? 0 : err_wrap(err, "cannot salvage %s", salvage->latest->path);
+}
+
+static void write_backup(struct salvage *salvage, const struct salvage_request *request,
+                         struct buf *warnings) {
+    struct archive_header header = request->header;
+    header.index = salvage->index;
+    header.segment_count = salvage->ledger->segment_count;
+    salvage->fates = mem_zalloc(header.segment_count * sizeof *salvage->fates);
+    archive_begin(request->writer, &header);
+    for (uint32_t i = 0; i < header.segment_count; i++) {
+        salvage->fates[i] = save_segment(salvage, i, request->writer);
+        if (!request->on_progress(request->ctx, i + 1, header.segment_count)) return;
+    }
+    write_warnings(salvage, warnings);
+    archive_end(request->writer, buf_slice(warnings));
+}
+
+int salvage_directories(const struct salvage_request *request, struct buf *warnings, struct err *err) {
     struct salvage salvage = {0};
-    if (stored_log_open(&salvage.log, io, err) != 0) return -1;
-    if (remains_open(io, stored_log_add, &salvage.log, &salvage.remains, err) != 0) {
-        stored_log_close(&salvage.log);
-        return -1;
-    }
-    uint32_t count = remains_segment_count(salvage.remains);
-    salvage.ledger = ledger_new(count);
-    salvage.held = mem_zalloc(count * sizeof *salvage.held);
-    salvage.fates = mem_zalloc(count * sizeof *salvage.fates);
+    struct io *io = request->directories[0].io;
     io->random(io, &salvage.secret, sizeof salvage.secret);
-    int status = stored_log_check(&salvage.log, err) != 0 ? -1 : apply_log(&salvage, err);
-    if (status == 0) {
-        header.index = salvage.index;
-        header.segment_count = count;
-        archive_begin(writer, &header);
-        for (uint32_t i = 0; i < count; i++) {
-            salvage.fates[i] = save_segment(&salvage, i, writer);
-            on_progress(ctx, i + 1, count);
-        }
-        write_warnings(&salvage, warnings);
-        archive_end(writer, buf_slice(warnings));
+    int status = survey(&salvage, request, err);
+    if (status == 0) write_backup(&salvage, request, warnings);
+    for (size_t i = 0; i < salvage.survivors.count; i++) {
+        struct survivor *survivor = &salvage.survivors.items[i];
+        free(survivor->held);
+        if (survivor->remains != NULL) remains_close(survivor->remains);
+        stored_log_close(&survivor->log);
     }
+    VEC_FREE(&salvage.survivors);
     buf_free(&salvage.causes);
     buf_free(&salvage.left_out);
     free(salvage.fates);
-    free(salvage.held);
-    ledger_free(salvage.ledger);
-    remains_close(salvage.remains);
-    stored_log_close(&salvage.log);
+    if (salvage.ledger != NULL) ledger_free(salvage.ledger);
     return status;
 }

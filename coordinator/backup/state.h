@@ -10,6 +10,7 @@ struct backups {
     struct keeper *keeper;
     struct list agents; /* Those with a call under way, or a point. */
     uint64_t last_number;
+    bool restoring; /* As last logged. */
     struct buf scratch;
 };
 

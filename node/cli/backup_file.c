@@ -1,5 +1,6 @@
 #include "node/cli/backup_file.h"
 
+#include "base/check.h"
 #include "base/limits.h"
 
 #include <ctype.h>
@@ -7,10 +8,12 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
+#include <signal.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#define RDB_MAGIC "REDIS"
 #define FRAME_BYTES MIB
 /* A name and an item, each as large as may be, with a long name's worth of items before it. */
 #define FRAME_BYTES_MAX (2 * LIMIT_REQUEST_BYTES + 2 * FRAME_BYTES)
@@ -25,10 +28,12 @@ static bool starts_like_backup(int fd) {
     return got > 0 && archive_recognises((struct slice){start, (size_t)got});
 }
 
-/* Only an empty file or a backup may be replaced. */
+/* Only an empty file or a backup may be replaced. A rename would replace a link such as /dev/stdout itself.
+ */
 static int check_replaceable(const char *path, struct err *err) {
     struct stat status;
-    if (stat(path, &status) != 0) return errno == ENOENT ? 0 : system_error(err, "write", path);
+    if (lstat(path, &status) != 0) return errno == ENOENT ? 0 : system_error(err, "write", path);
+    if (S_ISLNK(status.st_mode)) return err_set(err, ERR_INVALID, "%s is a symbolic link. Name a file", path);
     if (!S_ISREG(status.st_mode)) return err_set(err, ERR_INVALID, "%s is not a regular file", path);
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0) return system_error(err, "read", path);
@@ -43,6 +48,24 @@ static void write_bytes(void *ctx, struct slice bytes) {
         ssize_t written = write(output->fd, bytes.data, bytes.len);
         if (written >= 0) bytes = slice_skip(bytes, (size_t)written);
         if (written < 0 && errno != EINTR) output->failure = errno;
+    }
+}
+
+static const char *volatile path_for_signals; /* A handler gets no context. */
+
+static void remove_and_die(int signal_number) {
+    if (path_for_signals != NULL) unlink(path_for_signals);
+    raise(signal_number);
+}
+
+/* A signal that is ignored, as under nohup, stays so. */
+static void remove_on_signals(const char *path) {
+    static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
+    path_for_signals = path;
+    for (size_t i = 0; i < COUNT_OF(signals); i++) {
+        struct sigaction old, removal = {.sa_handler = remove_and_die, .sa_flags = (int)SA_RESETHAND};
+        if (sigaction(signals[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
+            sigaction(signals[i], &removal, NULL);
     }
 }
 
@@ -65,6 +88,7 @@ int backup_output_open(struct backup_output *output, const char *path, struct er
         return err_set(err, ERR_INVALID, "another backup is writing %s", path);
     }
     output->fd = fd;
+    remove_on_signals(partial);
     backup_output_rewind(output);
     /* File systems without modes refuse this. */
     if (fchmod(fd, 0600) != 0)
@@ -84,6 +108,7 @@ int backup_output_check(const struct backup_output *output, struct err *err) {
 int backup_output_publish(struct backup_output *output, struct err *err) {
     if (output->failure == 0 && fsync(output->fd) != 0) output->failure = errno;
     if (backup_output_check(output, err) != 0) return -1;
+    path_for_signals = NULL;
     if (rename(output->partial_path.data, output->path) != 0) return system_error(err, "write", output->path);
     close(output->fd);
     output->fd = -1;
@@ -95,6 +120,7 @@ int backup_output_publish(struct backup_output *output, struct err *err) {
 }
 
 void backup_output_close(struct backup_output *output) {
+    path_for_signals = NULL;
     if (output->fd >= 0) {
         unlink(output->partial_path.data);
         close(output->fd);
@@ -112,6 +138,12 @@ int backup_input_open(struct backup_input *input, const char *path, struct err *
     if (input->file == NULL) return system_error(err, "read", path);
     input->bytes = (uint64_t)status.st_size;
     if (starts_like_backup(fileno(input->file))) return 0;
+    char start[sizeof RDB_MAGIC] = "";
+    if (fread(start, 1, sizeof start - 1, input->file) > 0 && strcmp(start, RDB_MAGIC) == 0) {
+        return err_set(err, ERR_INVALID,
+                       "%s is a file of Redis's. Start a redis-server on it, and use \"redoubt import\"",
+                       path);
+    }
     return err_set(err, ERR_INVALID, "%s is not a Redoubt backup, or its start is damaged", path);
 }
 

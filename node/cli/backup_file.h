@@ -5,7 +5,8 @@
 
 #include <stdio.h>
 
-/* A file being written, under the name PATH.partial until it is whole. */
+/* A file being written, under the name PATH.partial until it is whole. A process has one at a time, and
+ * removes it if a signal ends it. */
 struct backup_output {
     const char *path;
     struct buf partial_path;

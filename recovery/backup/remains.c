@@ -2,6 +2,7 @@
 #include "recovery/backup/remains.h"
 
 #include "recovery/backup/layout.h"
+#include "recovery/disk/frame_reader.h"
 #include "recovery/state/stored.h"
 
 #define STEP_BYTES MIB
@@ -9,15 +10,64 @@
 struct remains {
     struct io *io;
     struct stored stored;
+    struct err journal_damage;
 };
+
+static bool is_gone(const file_list *files, uint64_t number) {
+    for (size_t i = 0; i < files->count; i++) {
+        if (files->items[i].id.number == number) return false;
+    }
+    return number != 0;
+}
+
+static void adopt_image(struct io *io, struct copy *copy, const struct listed_file *file) {
+    struct frame_reader reader;
+    struct frame frame;
+    struct fault fault = {0};
+    struct image_progress progress = {0};
+    struct buf nothing = {0};
+    uint64_t bytes = 0;
+    if (frame_reader_open(&reader, io, file->name, 0, UINT64_MAX, &fault) == 0 &&
+        file_read_start(io, reader.file, 0, &nothing, &bytes, &fault.why) == 0) {
+        reader.end = bytes;
+        if (frame_reader_next(&reader, &frame, &fault) == 0 &&
+            image_take_frame(&progress, &frame, &fault.why) == 0) {
+            struct image_file image = {copy->segment, file->id.number, bytes, progress.header.stamp};
+            copy_clear(copy);
+            copy_set_image(copy, &(struct image_change){.upto = progress.header.upto, .file = image});
+        }
+    }
+    buf_free(&nothing);
+    frame_reader_close(&reader);
+}
+
+/* The part of the journal that is lost may have replaced a copy's files with a later image. */
+static int adopt_later_images(struct remains *remains, struct err *err) {
+    struct replay *replay = &remains->stored.replay;
+    file_list files = {0};
+    int status = files_list(remains->io, &files, err);
+    for (size_t i = 0; status == 0 && i < files.count; i++) {
+        struct file_id id = files.items[i].id;
+        if (id.kind != FILE_IMAGE || id.segment >= replay->segment_count) continue;
+        struct copy *copy = &replay->copies[id.segment];
+        if (id.number > copy->image_number &&
+            (is_gone(&files, copy->image_number) || is_gone(&files, copy->file.number))) {
+            adopt_image(remains->io, copy, &files.items[i]);
+        }
+    }
+    free(files.items);
+    return status;
+}
 
 int remains_open(struct io *io, storage_emit_fn *emit, void *sink, struct remains **remains,
                  struct err *err) {
     struct remains *made = NEW(struct remains);
     struct fault fault = {0};
     made->io = io;
-    if (stored_read(&made->stored, io, emit, sink, &fault) != 0) {
-        *err = fault_err(&fault);
+    int status = stored_read_intact_part(&made->stored, io, emit, sink, &made->journal_damage, &fault);
+    if (status != 0) *err = fault_err(&fault);
+    if (status == 0 && remains_journal_damage(made) != NULL) status = adopt_later_images(made, err);
+    if (status != 0) {
         remains_close(made);
         return -1;
     }
@@ -28,6 +78,10 @@ int remains_open(struct io *io, storage_emit_fn *emit, void *sink, struct remain
 void remains_close(struct remains *remains) {
     stored_free(&remains->stored);
     free(remains);
+}
+
+const struct err *remains_journal_damage(const struct remains *remains) {
+    return remains->journal_damage.code != ERR_NONE ? &remains->journal_damage : NULL;
 }
 
 uint32_t remains_segment_count(const struct remains *remains) {

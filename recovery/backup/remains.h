@@ -10,6 +10,8 @@ struct remains;
 int remains_open(struct io *io, storage_emit_fn *emit, void *sink, struct remains **remains, struct err *err);
 void remains_close(struct remains *remains);
 
+/* NULL, or the damage at which the journal had to be cut short. */
+const struct err *remains_journal_damage(const struct remains *remains);
 uint32_t remains_segment_count(const struct remains *remains);
 /* As copy_summary() and copy_holds(). */
 const struct copy_summary *remains_summary(const struct remains *remains, uint32_t segment);

@@ -1,7 +1,10 @@
 """`redoubt backup`, `restore` and `import`, on real processes."""
 
+import shutil
+import signal
 import socket
 import stat
+import subprocess
 import threading
 from contextlib import contextmanager, suppress
 
@@ -10,8 +13,9 @@ import pytest
 from harness.contents import assert_holds, collections, contents_of, run_all, sample, FAR_DEADLINE_MS
 from harness.data import flip_bit
 from harness.ports import HOST
-from harness.process import redoubt
+from harness.process import BINARY, redoubt
 from harness.resp import Client, Error
+from harness.waiting import wait_until
 
 LARGE = [*collections("large", 700, padding=1500), ["SET", "large:string", b"0123456789" * 90_000],
          *(["PEXPIREAT", f"large:{kind}", FAR_DEADLINE_MS] for kind in ("string", "list", "stream"))]
@@ -105,7 +109,8 @@ def test_a_damaged_file_is_refused_before_anything_changes(site, saved, store):
         result = redoubt("restore", "--port", store.port, "--from", file)
         assert result.returncode == 1 and why in result.stderr
 
-    for content, why in [(b"", "not a Redoubt backup"), (whole[:-1], "cut short"),
+    for content, why in [(b"", "not a Redoubt backup"), (b"REDIS0010", "redoubt import"),
+                         (whole[:-1], "cut short"),
                          (whole[:ends[-2]], "cut short"), (whole + b"\0", "bytes follow"),
                          (whole[:ends[1]] + whole[ends[2]:], "frames are missing")]:
         file.write_bytes(content)
@@ -154,6 +159,31 @@ def test_a_backup_replaces_no_other_kind_of_file(site, store):
     result = redoubt("backup", "--port", store.port, "--to", file)
     assert result.returncode == 1 and "is not a backup" in result.stderr
     assert file.read_text().startswith("Not a backup")
+    link = site.directory / "stdout"
+    link.symlink_to(file)
+    file.write_text("")
+    assert "is a symbolic link" in redoubt("backup", "--port", store.port, "--to", link).stderr
+    assert link.is_symlink()
+    assert "standard output" in redoubt("backup", "--port", store.port, "--to", "-").stderr
+
+
+def test_a_backup_that_is_stopped_or_finds_no_space_leaves_the_earlier_one_and_nothing_else(site, saved):
+    home = site.directory / "backups"
+    home.mkdir()
+    file = shutil.copy(saved[1], home)
+    command = [BINARY, "backup", "--to", file, "--port"]
+    cramped = subprocess.run(["prlimit", "--fsize=100000", *command, str(saved[0][0].port)],
+                             capture_output=True, text=True)
+    assert cramped.returncode == 1 and "cannot write" in cramped.stderr
+    assert len(list(home.iterdir())) == 1
+
+    with socket.create_server((HOST, 0)) as silent:
+        port = silent.getsockname()[1]
+        with subprocess.Popen([*command, str(port)]) as waiting, silent.accept()[0]:
+            assert "another backup is writing" in redoubt("backup", "--to", file, "--port", port).stderr
+            waiting.terminate()
+            assert waiting.wait() == -signal.SIGTERM
+    assert [path.read_bytes() for path in home.iterdir()] == [saved[1].read_bytes()]
 
 
 def test_a_restore_outlasts_a_node_and_a_salvage_says_what_it_lacks(site, saved, store):
@@ -185,10 +215,43 @@ def test_a_restore_outlasts_a_node_and_a_salvage_says_what_it_lacks(site, saved,
     restoring = redoubt("restore", "--port", store.port, "--from", salvaged)
     for result in (saving, restoring):
         assert result.returncode == 0, result.stderr
-        assert f"has no copy of (2 of 8): {absent[0]}, {absent[1]}." in result.stderr
+        assert f"no copy here (2 of 8): {absent[0]}, {absent[1]}." in result.stderr
         assert f"unreadable (1 of 8): {damaged}." in result.stderr and "MAY BE SPLIT" in result.stderr
     lost = [damaged, *absent]
     assert_holds(store, {key: value for key, value in expected.items() if segment_of[key] not in lost})
+
+    # The victim's directory is from the middle of the restore, and must not be preferred to any other.
+    others = ",".join(str(node.directory) for node in cluster.nodes[1:])
+    saving = redoubt("backup", "--dir", victim.directory, "--more-dirs", others, "--to", salvaged)
+    assert "no transaction is split" in saving.stderr and "MISSING" not in saving.stderr
+    assert store.call("FLUSHALL") == "OK"
+    redoubt("restore", "--port", store.port, "--from", salvaged).check_returncode()
+    assert_holds(store, expected)
+    stranger = site.node("--segments", 8)
+    stranger.kill()
+    for other, why in [(stranger, "another store"), (front, "the same node")]:
+        refused = redoubt("backup", "--dir", front.directory, "--more-dirs", other.directory, "--to", salvaged)
+        assert refused.returncode == 1 and why in refused.stderr
+
+
+@pytest.mark.parametrize("checkpoints", [False, True], ids=["the log", "a later image"])
+def test_a_salvage_reads_a_journal_up_to_its_damage(site, store, checkpoints):
+    node = site.node("--segments", 1)
+    run_all(node, [["SET", "imaged", 1], ["REDOUBT", "CHECKPOINT"], ["SET", "logged", 1]])
+    [image] = node.directory.glob("*.image")
+    run_all(node, [["SET", "spoilt", "on the disk"]])
+    if checkpoints:
+        run_all(node, [["REDOUBT", "CHECKPOINT"]])
+        wait_until(lambda: not image.exists(), "the older image is deleted")
+    node.stop()
+    journal = node.directory / "journal-0"
+    flip_bit(journal, journal.read_bytes().index(b"on the disk"))
+    file = site.directory / "salvaged"
+    saving = redoubt("backup", "--dir", node.directory, "--to", file)
+    assert saving.returncode == 0 and "journal was read only up to its damage" in saving.stderr
+    assert ("MAY BE SPLIT" in saving.stderr) == checkpoints
+    redoubt("restore", "--port", store.port, "--from", file).check_returncode()
+    assert sorted(store.call("KEYS", "*")) == [b"imaged", b"logged", b"spoilt"][:2 + checkpoints]
 
 
 @pytest.mark.parametrize("missing", [[], ["MEMORY", "PEXPIRETIME"]], ids=["redis 7", "fewer commands"])
