@@ -163,13 +163,20 @@ static uint32_t list_segments(const struct salvage *salvage, enum fate fate, str
     return count;
 }
 
+static bool lacks_a_member(const struct salvage *salvage) {
+    size_t members = 0;
+    for (size_t i = 0; i < salvage->survivors.count; i++)
+        members += ledger_member(salvage->ledger, salvage->survivors.items[i].log.identity.member) != NULL;
+    return members < salvage->ledger->member_count;
+}
+
 static void write_origin(const struct salvage *salvage, struct buf *out) {
     const char *latest = salvage->latest->log.identity.name;
     buf_printf(out, "This backup was salvaged from ");
     for (size_t i = 0; i < salvage->survivors.count; i++)
         buf_printf(out, "%s%s", i > 0 ? ", " : "", salvage->survivors.items[i].log.identity.name);
     buf_printf(out, ", as of entry %" PRIu64 ", where %s's global log ends.\n", salvage->index, latest);
-    if (salvage->ledger->member_count > salvage->survivors.count) {
+    if (lacks_a_member(salvage)) {
         buf_printf(out,
                    "Writes that other nodes committed after that entry are missing: %s may have stopped or "
                    "fallen behind before they did.\n",

@@ -230,7 +230,7 @@ def test_a_restore_outlasts_a_node_and_a_salvage_says_what_it_lacks(site, saved,
     stranger = site.node("--segments", 8)
     stranger.kill()
     for other, why in [(stranger, "another store"), (front, "the same node")]:
-        refused = redoubt("backup", "--dir", front.directory, "--more-dirs", other.directory, "--to", salvaged)
+        refused = redoubt("backup", "--dir", front.directory, "--more-dirs", other.directory, "--to", file)
         assert refused.returncode == 1 and why in refused.stderr
 
 

@@ -23,7 +23,8 @@ def collections(prefix: str, count: int, padding: int = 0, streams: bool = True)
         ["RPUSH", f"{prefix}:list", *items],
         ["HSET", f"{prefix}:hash", *(word for n, item in enumerate(items) for word in (b"%d" % n, item))],
         ["SADD", f"{prefix}:set", *items],
-        ["ZADD", f"{prefix}:zset", *(word for n, item in enumerate(items) for word in (repr(n / 7), item))],
+        ["ZADD", f"{prefix}:zset",
+         *(word for n, item in enumerate(items) for word in (b"%r" % (n / 7), item))],
     ]
     if streams:
         commands += [["XADD", f"{prefix}:stream", f"{n // 3 + 1}-{n % 3}", f"f{n // 50}", item]
