@@ -102,7 +102,8 @@ static void write_header(const struct channels *channels, struct channel *channe
 
 static void transmit(const struct channels *channels, const struct channel *channel,
                      const struct buf *packet) {
-    peers_send(channels->site->peers, channel->member, LANE_REQUESTS, channels->kind, buf_slice(packet));
+    peers_send(channels->site->peers, channel->member, LANE_REQUESTS, (uint8_t)channels->kind,
+               buf_slice(packet));
 }
 
 static void send_open(const struct channels *channels, struct channel *channel) {
