@@ -17,7 +17,7 @@ struct script_engine *script_engine_new(struct io *io, struct broadcast *broadca
 
 void script_engine_free(struct script_engine *engine) {
     vm_pool_free(&engine->vms);
-    script_cache_flush(&engine->shelf.cache);
+    script_shelf_free(&engine->shelf);
     free(engine);
 }
 

@@ -1,5 +1,6 @@
-/* A question is the format version, its kind, and byte strings: a text to load, or SHA-1s in hex. The answer
- * to a fetch is the text as a byte string, or nothing; to a check, one plain byte for each name. */
+/* A question is the format version, its kind, and byte strings: a text to load, a flush's id, or SHA-1s in
+ * hex. The answer to a fetch is the text as a byte string, or nothing; to a check, one plain byte for each
+ * name; to a survey, the last flush (0 if in doubt) and then the names of the loaded scripts. */
 #include "node/scripts/shelf.h"
 
 #include "base/pack.h"
@@ -11,6 +12,7 @@ enum question_kind {
     QUESTION_FLUSH,
     QUESTION_FETCH,
     QUESTION_CHECK,
+    QUESTION_SURVEY,
     QUESTION_KINDS,
 };
 
@@ -27,9 +29,17 @@ static struct script *unpack_script(struct unpacker *in) {
     return script_new(&sha, text);
 }
 
-static void flush(struct script_shelf *shelf) {
-    shelf->flushes++;
+static void flush(struct script_shelf *shelf, uint64_t id) {
+    shelf->last_flush = id;
+    shelf->lacking.count = 0;
     script_cache_flush(&shelf->cache);
+}
+
+static void answer_survey(struct script_shelf *shelf, struct buf *answer) {
+    pack_uint(answer, shelf->in_doubt ? 0 : shelf->last_flush);
+    LIST_EACH(link, &shelf->cache.loaded) {
+        pack_bytes(answer, slice_of(CONTAINER_OF(link, struct script, link)->sha.hex));
+    }
 }
 
 static enum broadcast_verdict on_question(void *ctx, incarnation_id from, struct slice question,
@@ -50,10 +60,104 @@ static enum broadcast_verdict on_question(void *ctx, incarnation_id from, struct
         if (script != NULL) pack_bytes(answer, script->text);
     } else if (kind == QUESTION_CHECK) {
         while (unpack_more(&in)) buf_add(answer, &(bool){find_named(shelf, unpack_bytes(&in)) != NULL}, 1);
-    } else if (unpack_done(&in)) {
-        flush(shelf);
+    } else if (kind == QUESTION_SURVEY) {
+        answer_survey(shelf, answer);
+    } else {
+        struct unpacker id = unpacker_of(unpack_bytes(&in));
+        uint64_t number = unpack_uint(&id);
+        if (!unpack_done(&in) || !unpack_done(&id)) return BROADCAST_REFUSED;
+        flush(shelf, number);
     }
     return unpack_done(&in) ? BROADCAST_ANSWERED : BROADCAST_REFUSED;
+}
+
+static struct broadcast_ask *ask_all(struct script_shelf *shelf, enum question_kind kind, size_t count,
+                                     const struct slice *items, broadcast_done_fn *done, void *ctx) {
+    struct buf question = {0};
+    pack_uint(&question, FORMAT_VERSION);
+    pack_uint(&question, kind);
+    for (size_t i = 0; i < count; i++) {
+        pack_bytes(&question,
+                   kind != QUESTION_CHECK || items[i].len == SCRIPT_SHA_BYTES ? items[i] : SLICE(""));
+    }
+    struct broadcast_ask *ask =
+        broadcast_ask(shelf->broadcast, BROADCAST_SCRIPTS, buf_slice(&question), done, ctx);
+    buf_free(&question);
+    return ask;
+}
+
+/* Gives a reference, or NULL. */
+static struct script *fetched_script(const struct broadcast_result *result) {
+    struct script *script = NULL;
+    for (size_t i = 0; i < result->count && script == NULL; i++) {
+        struct unpacker in = unpacker_of(result->answers[i].bytes);
+        script = unpack_script(&in);
+    }
+    return script;
+}
+
+static void fetch_lacking(struct script_shelf *shelf);
+
+static void on_lacking_fetched(void *ctx, const struct broadcast_result *result) {
+    struct script_shelf *shelf = ctx;
+    struct script *script = fetched_script(result);
+    /* A flush has emptied the list, if one has come since. */
+    if (script != NULL && shelf->lacking.count > 0) script_cache_add(&shelf->cache, script, true);
+    script_release(script);
+    shelf->lacking.count -= shelf->lacking.count > 0;
+    fetch_lacking(shelf);
+}
+
+/* One at a time, so that the links stay free for clients. */
+static void fetch_lacking(struct script_shelf *shelf) {
+    for (; shelf->lacking.count > 0; shelf->lacking.count--) {
+        const struct script_sha *sha = &shelf->lacking.items[shelf->lacking.count - 1];
+        struct script *known = script_cache_find(&shelf->cache, sha);
+        if (known == NULL) {
+            struct slice name = slice_of(sha->hex);
+            shelf->catch_up = ask_all(shelf, QUESTION_FETCH, 1, &name, on_lacking_fetched, shelf);
+            return;
+        }
+        script_cache_add(&shelf->cache, known, true);
+    }
+    VEC_FREE(&shelf->lacking);
+    shelf->catch_up = NULL;
+}
+
+static void on_surveyed(void *ctx, const struct broadcast_result *result) {
+    struct script_shelf *shelf = ctx;
+    if (!result->sent) {
+        shelf->catch_up = ask_all(shelf, QUESTION_SURVEY, 0, NULL, on_surveyed, shelf);
+        return;
+    }
+    uint64_t flush_id = shelf->last_flush;
+    for (size_t i = 0; i < result->count; i++) {
+        struct unpacker in = unpacker_of(result->answers[i].bytes);
+        uint64_t id = unpack_uint(&in);
+        if (id != 0 && id != shelf->last_flush) flush_id = id;
+    }
+    bool stale = flush_id != shelf->last_flush;
+    if (stale) {
+        REACHED(shelf->io, "a node learns of a flush of scripts that it missed");
+        flush(shelf, flush_id);
+    }
+    for (size_t i = 0; i < result->count; i++) {
+        struct unpacker in = unpacker_of(result->answers[i].bytes);
+        if (unpack_uint(&in) != flush_id && stale) continue;
+        struct script_sha sha;
+        while (unpack_more(&in) && script_sha_parse(unpack_bytes(&in), &sha))
+            *VEC_PUSH(&shelf->lacking) = sha;
+    }
+    shelf->in_doubt = false;
+    fetch_lacking(shelf);
+}
+
+static void catch_up(void *ctx) {
+    struct script_shelf *shelf = ctx;
+    if (shelf->catch_up != NULL) broadcast_abandon(shelf->catch_up);
+    shelf->in_doubt = true;
+    shelf->lacking.count = 0;
+    shelf->catch_up = ask_all(shelf, QUESTION_SURVEY, 0, NULL, on_surveyed, shelf);
 }
 
 void script_shelf_init(struct script_shelf *shelf, struct io *io, struct broadcast *broadcast) {
@@ -62,8 +166,15 @@ void script_shelf_init(struct script_shelf *shelf, struct io *io, struct broadca
     *shelf = (struct script_shelf){.io = io, .broadcast = broadcast};
     script_cache_init(&shelf->cache, secret);
     if (broadcast == NULL) return;
-    broadcast_listen(broadcast, BROADCAST_SCRIPTS, &(struct broadcast_listener){.on_question = on_question},
+    broadcast_listen(broadcast, BROADCAST_SCRIPTS, &(struct broadcast_listener){on_question, catch_up},
                      shelf);
+    catch_up(shelf);
+}
+
+void script_shelf_free(struct script_shelf *shelf) {
+    if (shelf->catch_up != NULL) broadcast_abandon(shelf->catch_up);
+    VEC_FREE(&shelf->lacking);
+    script_cache_flush(&shelf->cache);
 }
 
 static void on_answered(void *ctx, const struct broadcast_result *result) {
@@ -75,12 +186,9 @@ static void on_answered(void *ctx, const struct broadcast_result *result) {
 
 static void on_fetched(void *ctx, const struct broadcast_result *result) {
     struct shelf_errand *errand = ctx;
-    for (size_t i = 0; i < result->count && errand->found == NULL; i++) {
-        struct unpacker in = unpacker_of(result->answers[i].bytes);
-        errand->found = unpack_script(&in);
-    }
+    errand->found = fetched_script(result);
     /* An answer may be older than a flush that has come since. */
-    if (errand->found != NULL && errand->flushes == errand->shelf->flushes) {
+    if (errand->found != NULL && errand->last_flush == errand->shelf->last_flush) {
         REACHED(errand->shelf->io, "a node gets a script from another");
         script_cache_add(&errand->shelf->cache, errand->found, false);
     }
@@ -105,18 +213,8 @@ static void ask(struct script_shelf *shelf, struct shelf_errand *errand, struct 
     errand->asked = true;
     errand->shelf = shelf;
     errand->txn = txn;
-    errand->flushes = shelf->flushes;
-    if (shelf->broadcast == NULL) return;
-    struct buf question = {0};
-    pack_uint(&question, FORMAT_VERSION);
-    pack_uint(&question, kind);
-    for (size_t i = 0; i < count; i++) {
-        pack_bytes(&question,
-                   kind == QUESTION_LOAD || items[i].len == SCRIPT_SHA_BYTES ? items[i] : SLICE(""));
-    }
-    errand->ask =
-        broadcast_ask(shelf->broadcast, BROADCAST_SCRIPTS, buf_slice(&question), callbacks[kind], errand);
-    buf_free(&question);
+    errand->last_flush = shelf->last_flush;
+    if (shelf->broadcast != NULL) errand->ask = ask_all(shelf, kind, count, items, callbacks[kind], errand);
 }
 
 static bool await(const struct shelf_errand *errand) {
@@ -134,8 +232,13 @@ bool shelf_load(struct script_shelf *shelf, struct shelf_errand *errand, struct 
 
 bool shelf_flush(struct script_shelf *shelf, struct shelf_errand *errand, struct txn *txn) {
     if (errand->asked) return await(errand);
-    flush(shelf);
-    ask(shelf, errand, txn, QUESTION_FLUSH, 0, NULL);
+    uint64_t id;
+    shelf->io->random(shelf->io, &id, sizeof id);
+    flush(shelf, id | 1);
+    struct buf packed = {0};
+    pack_uint(&packed, shelf->last_flush);
+    ask(shelf, errand, txn, QUESTION_FLUSH, 1, &(struct slice){packed.data, packed.len});
+    buf_free(&packed);
     return await(errand);
 }
 

@@ -1,6 +1,8 @@
 /* shelf.h: makes the caches of all nodes look like one.
  *
- * A load or a flush goes to every live node. A node that lacks a script asks the others before it says so. */
+ * A load or a flush goes to every live node. A node that lacks a script asks the others before it says so.
+ * One that starts, or may have missed something, *catches up*: it repeats the others' last flush, unless it
+ * has seen that one, and then fetches the loaded scripts that it lacks. Nothing of this is on disk. */
 #pragma once
 
 #include "coordinator/broadcast.h"
@@ -11,7 +13,11 @@ struct script_shelf {
     struct io *io;
     struct broadcast *broadcast;
     struct script_cache cache;
-    uint64_t flushes;
+    uint64_t last_flush; /* Its random id, or 0 if none is known. */
+
+    bool in_doubt;                  /* A flush may have been missed. */
+    struct broadcast_ask *catch_up; /* The question under way, or NULL. */
+    VEC(struct script_sha) lacking;
 };
 
 /* One question to all nodes, for which a transaction waits. All zeroes before it is asked. */
@@ -20,7 +26,7 @@ struct shelf_errand {
     struct broadcast_ask *ask; /* NULL once it is answered. */
     struct script_shelf *shelf;
     struct txn *txn;
-    uint64_t flushes;
+    uint64_t last_flush; /* When it was asked. */
 
     struct script *found; /* By a fetch. */
     struct buf known;     /* A byte for each name that a check asked about: whether any node has it. */
@@ -28,6 +34,7 @@ struct shelf_errand {
 };
 
 void script_shelf_init(struct script_shelf *shelf, struct io *io, struct broadcast *broadcast);
+void script_shelf_free(struct script_shelf *shelf);
 
 /* These are for a program's `plan`, and return whether the errand is done. Until it is, they suspend the
  * transaction, and are called again in each round. */
