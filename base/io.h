@@ -75,6 +75,7 @@ struct io {
     uint64_t (*now_us)(struct io *io);
     /* Since 1970. It may jump. */
     int64_t (*wall_ms)(struct io *io);
+    int64_t (*wall_us)(struct io *io);
     /* Fit for keys. */
     void (*random)(struct io *io, void *out, size_t bytes);
     void (*log)(struct io *io, enum log_level level, const char *line);

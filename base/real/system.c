@@ -22,9 +22,13 @@ static uint64_t now_ms(struct io *io) {
     return now_us(io) / 1000;
 }
 
-static int64_t wall_ms(struct io *io) {
+static int64_t wall_us(struct io *io) {
     (void)io;
-    return read_clock_us(CLOCK_REALTIME) / 1000;
+    return read_clock_us(CLOCK_REALTIME);
+}
+
+static int64_t wall_ms(struct io *io) {
+    return wall_us(io) / 1000;
 }
 
 static void fill_random(struct io *io, void *out, size_t bytes) {
@@ -88,6 +92,7 @@ int system_init(struct real *real, struct err *err) {
     real->io.now_us = now_us;
     real->io.usage = read_usage;
     real->io.wall_ms = wall_ms;
+    real->io.wall_us = wall_us;
     real->io.random = fill_random;
     real->io.log = write_log;
     return 0;

@@ -39,7 +39,7 @@ static void write_server(const struct server *server, struct buf *text) {
     add_number(text, "process_id", server->io->usage(server->io).process_id);
     add_text(text, "run_id", server->run_id);
     add_number(text, "tcp_port", server->port);
-    add_number(text, "server_time_usec", (uint64_t)server->io->wall_ms(server->io) * 1000);
+    add_number(text, "server_time_usec", (uint64_t)server->io->wall_us(server->io));
     add_number(text, "uptime_in_seconds", uptime_seconds);
     add_number(text, "uptime_in_days", uptime_seconds / DAY_SECONDS);
 }
@@ -174,10 +174,10 @@ static void run_time(struct session *session, size_t argc, const struct slice *a
     (void)argc;
     (void)argv;
     struct io *io = session->server->io;
-    int64_t wall_ms = io->wall_ms(io);
+    int64_t wall_us = io->wall_us(io);
     reply_array(out, 2);
-    reply_digits(out, wall_ms / 1000);
-    reply_digits(out, wall_ms % 1000 * 1000);
+    reply_digits(out, wall_us / 1000000);
+    reply_digits(out, wall_us % 1000000);
 }
 
 static const struct command rows[] = {

@@ -49,6 +49,10 @@ static int64_t wall_ms(struct io *io) {
     return machine_wall_ms(process_of(io)->machine);
 }
 
+static int64_t wall_us(struct io *io) {
+    return wall_ms(io) * 1000 + (int64_t)(now_us(io) % 1000);
+}
+
 static void random_bytes(struct io *io, void *out, size_t bytes) {
     for (size_t done = 0; done < bytes; done += sizeof(uint64_t)) {
         uint64_t word = dice_next(&process_of(io)->world->dice);
@@ -173,6 +177,7 @@ static void process_init(struct process *process, struct machine *machine) {
                               .now_us = now_us,
                               .usage = no_usage,
                               .wall_ms = wall_ms,
+                              .wall_us = wall_us,
                               .random = random_bytes,
                               .watch_loop = watch_loop,
                               .wake = wake,

@@ -26,6 +26,10 @@ static int64_t wall_ms(struct io *io) {
     return 1700000000000 + (int64_t)now_ms(io);
 }
 
+static int64_t wall_us(struct io *io) {
+    return 1000 * wall_ms(io);
+}
+
 static void fill_random(struct io *io, void *out, size_t bytes) {
     (void)io;
     memset(out, 4, bytes);
@@ -124,6 +128,7 @@ struct rig *rig_with_password(const char *password) {
                           .now_us = now_us,
                           .usage = no_usage,
                           .wall_ms = wall_ms,
+                          .wall_us = wall_us,
                           .random = fill_random,
                           .log = keep_log,
                           .wake = wake,
