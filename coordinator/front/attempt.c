@@ -138,8 +138,8 @@ void attempt_send(struct txn *txn, enum request_end end, bool to_all) {
     struct front *front = txn->front;
     uint64_t now_ms = site_now_ms(front->site), bytes = planned_bytes(txn);
     txn->sent_bytes += bytes;
-    /* A COMMIT has no steps of its own, but makes durable what all the statements wrote. */
-    if (txn->interaction == INTERACTION_COMMITTING) bytes = min_u64(txn->sent_bytes, LIMIT_TRANSACTION_BYTES);
+    /* The last round makes durable what all the rounds wrote, be they statements or a script's commands. */
+    if (end != END_NONE) bytes = max_u64(bytes, min_u64(txn->sent_bytes, LIMIT_TRANSACTION_BYTES));
     allow_for_size(txn, bytes + txn->result_bytes.len);
 
     size_t with_steps = 0;

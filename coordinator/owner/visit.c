@@ -1,7 +1,10 @@
 #include "coordinator/owner/visit.h"
 
+#include "coordinator/patience.h"
+
 #define SPARES_MAX 256
 #define SPARE_STEPS_MAX 4096
+#define STEP_WEIGHT_BYTES 64 /* What its lock and its undo cost to let go. */
 #define BUSY_EVERY_MS 250
 #define WAIT_AFTER_PROGRESS_MS 1500
 /* How much longer than its own wait a participant allows the others. */
@@ -53,6 +56,8 @@ static void visit_free(struct visit *visit) {
 }
 
 void visit_end(struct owner *owner, struct visit *visit) {
+    /* A script or a BEGIN may have piled up millions of small requests. */
+    patience_ask(owner->site, visit->steps_done * STEP_WEIGHT_BYTES + changes_redo_bytes(visit->changes));
     changes_undo(visit->changes);
     VEC_FREE(&visit->boundaries);
     locks_release(owner->locks, &visit->locker);

@@ -5,6 +5,8 @@
 
 #define SHARE_US 4000
 #define QUEUED_SHARE_US 1000
+#define LARGE_VM_BYTES (16 * MIB)
+#define WARN_EVERY_MS 100
 
 struct script_engine *script_engine_new(struct io *io, struct broadcast *broadcast, uint64_t time_limit_ms) {
     struct script_engine *engine = NEW(struct script_engine);
@@ -35,6 +37,14 @@ bool script_engine_admit(struct script_engine *engine, struct script_ticket *tic
     if (!queued) list_push(&engine->queue, &ticket->link);
     txn_suspend(ticket->txn);
     return false;
+}
+
+void script_engine_warn(struct script_engine *engine, const struct vm *vm) {
+    if (vm_bytes(vm) < LARGE_VM_BYTES || engine->shelf.broadcast == NULL) return;
+    uint64_t now_ms = engine->io->now_ms(engine->io);
+    if (now_ms < engine->next_warning_ms) return;
+    engine->next_warning_ms = now_ms + WARN_EVERY_MS;
+    broadcast_ask_patience(engine->shelf.broadcast);
 }
 
 void script_engine_release(struct script_engine *engine, struct script_ticket *ticket, uint64_t spent_us,

@@ -18,6 +18,7 @@ struct script_engine {
 
     struct list queue;    /* Of tickets. The first has waited longest. */
     uint64_t spent_us[2]; /* In this turn: by scripts that did not have to queue, and by those that did. */
+    uint64_t next_warning_ms;
 };
 
 /* A script's claim on the loop. */
@@ -37,6 +38,9 @@ void script_engine_turn(struct script_engine *engine);
 
 /* False if scripts have had their share of this turn. The transaction is then suspended until the next. */
 bool script_engine_admit(struct script_engine *engine, struct script_ticket *ticket);
+/* Before a slice. One instruction on a large string or table may outlast a lease, so the other nodes are
+ * warned if the interpreter could hold one. */
+void script_engine_warn(struct script_engine *engine, const struct vm *vm);
 /* Ends what was admitted. With `wants_more` the transaction is suspended, and goes to the back of the queue.
  */
 void script_engine_release(struct script_engine *engine, struct script_ticket *ticket, uint64_t spent_us,

@@ -2,6 +2,7 @@
 
 #include "node/client/limits.h"
 #include "node/client/session.h"
+#include "node/commands/absent.h"
 #include "node/commands/table.h"
 #include "node/resp/reply.h"
 
@@ -29,9 +30,13 @@ static bool has_effect(const struct command *command) {
 const char *nested_begin(struct nested_call *nested, const struct call *outer, size_t argc,
                          const struct slice *argv, bool resp3) {
     const struct command *command = command_find(argv[0]);
-    if (command != NULL && command->subcommands != NULL && argc > 1)
-        command = command_find_sub(command, argv[1]);
-    if (command == NULL) return "ERR Unknown Redis command called from script";
+    const char *parent = command != NULL && command->subcommands != NULL && argc > 1 ? command->name : NULL;
+    if (parent != NULL) command = command_find_sub(command, argv[1]);
+    if (command == NULL) {
+        return command_is_absent(parent, argv[parent != NULL])
+                   ? "ERR Unknown Redis command called from script: Redoubt does not offer it"
+                   : "ERR Unknown Redis command called from script";
+    }
     if (!command_accepts(command, argc) ||
         ((command->flags & COMMAND_LISTS) != 0 && argc > LISTED_ARGUMENTS)) {
         return "ERR Wrong number of args calling Redis command from script";

@@ -117,6 +117,7 @@ bool script_runner_continue(struct script_runner *runner, const struct call *cal
     }
     if (!script_engine_admit(engine, &runner->ticket)) return false;
 
+    script_engine_warn(engine, runner->vm);
     enum vm_status status = run_slice(runner, call, began_us + SLICE_US);
     runner->left_at_us = engine->io->now_us(engine->io);
     runner->elapsed_us += runner->left_at_us - began_us;

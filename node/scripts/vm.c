@@ -13,6 +13,7 @@
 #define STRIDE_BYTES (16 * MIB)
 #define LOOKS_PER_SLICE 1024 /* A simulated clock stands still while a script runs. */
 #define KEPT_VM_BYTES (8 * MIB)
+#define COLLECT_EVERY_BYTES (16 * MIB) /* At most. */
 #define IDLE_BYTES (32 * MIB)
 #define HOOKS (LUA_MASKCALL | LUA_MASKCOUNT)
 
@@ -23,7 +24,7 @@ struct vm {
     struct heap heap;
     lua_State *lua;
     struct buf scratch;
-    size_t held_bytes, charged_bytes;
+    size_t held_bytes, charged_bytes, collect_at_bytes;
     bool tainted;
 
     lua_CFunction body;
@@ -63,8 +64,21 @@ static void step(struct vm *vm) {
     if (--vm->countdown <= 0) look_at_clock(vm);
 }
 
+/* Lua's collector does as much for a large string as for a small one, and so falls behind. */
+static void plan_collection(struct vm *vm) {
+    size_t room_bytes = VM_MEMORY_BYTES - min_u64(vm->heap.bytes, VM_MEMORY_BYTES);
+    vm->collect_at_bytes = vm->heap.bytes + max_u64(room_bytes / 2, COLLECT_EVERY_BYTES);
+}
+
+void vm_collect(lua_State *lua) {
+    /* The cycle under way may have marked what is garbage by now, so a second follows. */
+    for (int cycles = 0; cycles < 2; vm_step(lua)) cycles += lua_gc(lua, LUA_GCSTEP, 0);
+    plan_collection(vm_of(lua));
+}
+
 static void on_hook(lua_State *lua, lua_Debug *event) {
     struct vm *vm = vm_of(lua);
+    if (vm->heap.bytes > vm->collect_at_bytes) vm_collect(lua);
     if (lua == vm->lua && event->event == LUA_HOOKCOUNT) {
         look_at_clock(vm);
         return;
@@ -151,6 +165,7 @@ struct vm *vm_take(struct vm_pool *pool, lua_CFunction body, void *ctx) {
     vm->ctx = ctx;
     vm->status = VM_SLICE_OVER;
     vm->busy_us = 0;
+    plan_collection(vm);
     return vm;
 }
 
@@ -162,6 +177,10 @@ enum vm_status vm_resume(struct vm *vm, uint64_t until_us) {
     vm->countdown = vm->stride;
     fiber_resume(vm->fiber);
     return vm->status;
+}
+
+size_t vm_bytes(const struct vm *vm) {
+    return vm->charged_bytes;
 }
 
 void vm_give_back(struct vm *vm) {

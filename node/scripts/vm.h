@@ -11,7 +11,7 @@
 #include <lauxlib.h>
 #include <lua.h>
 
-#define VM_MEMORY_BYTES (256 * MIB)       /* Of one interpreter, its garbage included. */
+#define VM_MEMORY_BYTES (256 * MIB)       /* Of one interpreter, its latest garbage included. */
 #define VM_POOL_MEMORY_BYTES (1024 * MIB) /* Of all that run. */
 
 struct vm;
@@ -39,6 +39,7 @@ void vm_pool_free(struct vm_pool *pool);
 struct vm *vm_take(struct vm_pool *pool, lua_CFunction body, void *ctx);
 /* Runs it until about `until_us` at most. */
 enum vm_status vm_resume(struct vm *vm, uint64_t until_us);
+size_t vm_bytes(const struct vm *vm);
 /* Whether it is done or not. */
 void vm_give_back(struct vm *vm);
 
@@ -51,6 +52,8 @@ void vm_step(lua_State *lua);
 /* How long it has run, in all its slices. */
 uint64_t vm_busy_us(lua_State *lua);
 size_t vm_heap_bytes(lua_State *lua);
+/* Frees all garbage, in as many slices as that takes. */
+void vm_collect(lua_State *lua);
 /* Empty, and good until its next use. */
 struct buf *vm_scratch(lua_State *lua);
 /* Like vm_step(), and says that the caller is about to hold this much outside Lua, in place of what was said

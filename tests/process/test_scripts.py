@@ -62,6 +62,18 @@ def test_greedy_scripts_are_rolled_back(patient):
     assert patient.call("EXISTS", "key") == 0
 
 
+def test_garbage_is_collected_before_it_reaches_the_limit(patient):
+    script = """local kept, text = {}, ('x'):rep(1e6)
+                for i = 1, 2e5 do kept[i] = {i} end
+                for i = 1, 400 do local garbage = text .. i end
+                return #kept"""
+    assert patient.call("EVAL", script, 0) == 200000
+
+
+def test_the_time_has_microseconds_for_scripts_that_make_names_of_it(patient):
+    assert any(int(patient.call("EVAL", "return redis.call('time')[2]", 0)) % 1000 for _ in range(20))
+
+
 def test_a_script_ends_when_it_is_killed(patient):
     client = patient.client()
     client.send("EVAL", WRITE + "while true do end", 1, "key")
@@ -75,6 +87,7 @@ def test_a_script_ends_when_it_is_killed(patient):
     ("assert(loadstring('\\27LuaQ'))", "unexpected symbol"),
     ("local code = {'Q', '\\27Lua'} assert(load(function() return table.remove(code) end))", "unexpected symbol"),
     ("string.dump(type)", "attempt to call field 'dump'"),
+    ("redis.call('PFADD', 'a')", "Redoubt does not offer"),
     ("newproxy(true)", "nonexistent global"),
     ("local function f() return 1 + f() end f()", "stack overflow"),
     ("local function f() ('x'):gsub('.', f) end f()", "C stack overflow"),

@@ -69,8 +69,12 @@ static int unpack_items(lua_State *lua) {
 
 static int collect_garbage(lua_State *lua) {
     const char *what = luaL_optstring(lua, 1, "collect");
-    bool whole = strcmp(what, "collect") == 0;
-    if (!whole && strcmp(what, "step") != 0) {
+    if (strcmp(what, "collect") == 0) {
+        vm_collect(lua);
+        lua_pushinteger(lua, 0);
+        return 1;
+    }
+    if (strcmp(what, "step") != 0) {
         if (strcmp(what, "count") != 0) vm_taint(lua);
         if (strcmp(what, "setstepmul") == 0) {
             /* A huge multiplier, or 0, would make each step a whole cycle. */
@@ -80,18 +84,12 @@ static int collect_garbage(lua_State *lua) {
         }
         return library_pass_on(lua);
     }
-    /* The cycle under way may have marked what is garbage by now, so a second follows. */
     int cycles = 0;
-    for (lua_Integer steps = luaL_optinteger(lua, 2, 0); whole ? cycles < 2 : cycles == 0 && steps >= 0;
-         steps--) {
+    for (lua_Integer steps = luaL_optinteger(lua, 2, 0); cycles == 0 && steps >= 0; steps--) {
         cycles += lua_gc(lua, LUA_GCSTEP, 0);
         vm_step(lua);
     }
-    if (whole) {
-        lua_pushinteger(lua, 0);
-    } else {
-        lua_pushboolean(lua, cycles);
-    }
+    lua_pushboolean(lua, cycles);
     return 1;
 }
 

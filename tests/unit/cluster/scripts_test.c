@@ -138,3 +138,35 @@ Test(scripts, a_node_that_was_cut_off_learns_of_the_flush_and_the_load_that_it_m
     EXPECT_REACHED(rig, "a node learns of a flush of scripts that it missed");
     rig_finish(rig);
 }
+
+/* A simulated clock stands still while a node works, so a pause stands for the work. */
+static void expect_to_survive_a_stall(struct rig *rig, size_t node) {
+    uint64_t epoch = rig_segment(rig, rig->keys[node][0]).epoch;
+    machine_pause(rig_machine(rig, node), true);
+    rig_run_us(rig, 800000);
+    cr_assert_eq(rig_segment(rig, rig->keys[node][0]).epoch, epoch);
+    machine_pause(rig_machine(rig, node), false);
+}
+
+Test(scripts, an_owner_that_is_slow_to_undo_a_long_script_is_not_fenced) {
+    struct rig *rig = rig_with_limit(200);
+    EXPECT_START(rig,
+                 ASK(rig, rig->third,
+                     "EVAL for\ti=1,5\tdo\tredis.call('set',KEYS[1],('x'):rep(1e6))end\t"
+                     "while\ttrue\tdo\tredis.call('strlen',KEYS[1])end 1 %s",
+                     rig->keys[rig->second][0]),
+                 "-ERR rolled back");
+    rig_run_us(rig, 20000);
+    expect_to_survive_a_stall(rig, rig->second);
+    rig_finish(rig);
+}
+
+Test(scripts, a_node_whose_script_stalls_on_a_large_value_is_not_fenced) {
+    struct rig *rig = rig_with_limit(200);
+    client_send(rig_client(rig, rig->second),
+                "EVAL local\ts=('x'):rep(2e7)while\ttrue\tdo\tredis.call('strlen',KEYS[1])end 1 %s",
+                rig->keys[rig->third][0]);
+    rig_run_us(rig, 50000);
+    expect_to_survive_a_stall(rig, rig->second);
+    rig_finish(rig);
+}
