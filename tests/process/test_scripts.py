@@ -7,7 +7,8 @@ import pytest
 from harness.resp import Error
 from harness.waiting import wait_until
 
-WRITE = "redis.call('set', KEYS[1], 'written') redis.call('publish', 'news', 'early') redis.log(3, 'too early') "
+WRITE = ("redis.call('set', KEYS[1], 'written') redis.call('publish', 'news', 'early') "
+         "redis.log(3, 'too early') ")
 ENDLESS = [
     "while true do pcall(function() while true do end end) end",
     "xpcall(error, function() while true do end end)",
@@ -49,7 +50,8 @@ def test_endless_scripts_are_rolled_back_and_cost_no_lease(cluster):
     for client, script in zip(clients, ENDLESS):
         assert client.read() == Error("ERR rolled back: the script passed its time limit of 1000 ms"), script
     assert cluster[1].call("KEYS", f"{{{key}}}*") == []
-    assert cluster[0].call("EVAL", "redis.log(3, 'in\\ntime') return redis.call('publish', 'news', 'late')", 0) == 1
+    script = "redis.log(3, 'in\\ntime') return redis.call('publish', 'news', 'late')"
+    assert cluster[0].call("EVAL", script, 0) == 1
     assert listener.read() == [b"message", b"news", b"late"]
     assert "a script says: in" in cluster[0].log() and "too early" not in cluster[0].log()
     assert not any("fenced" in node.log() for node in cluster)
@@ -85,7 +87,8 @@ def test_a_script_ends_when_it_is_killed(patient):
 @pytest.mark.parametrize("script, wanted", [
     ("\x1bLuaQ", "Error compiling script"),
     ("assert(loadstring('\\27LuaQ'))", "unexpected symbol"),
-    ("local code = {'Q', '\\27Lua'} assert(load(function() return table.remove(code) end))", "unexpected symbol"),
+    ("local code = {'Q', '\\27Lua'} assert(load(function() return table.remove(code) end))",
+     "unexpected symbol"),
     ("string.dump(type)", "attempt to call field 'dump'"),
     ("redis.call('PFADD', 'a')", "Redoubt does not offer"),
     ("newproxy(true)", "nonexistent global"),
@@ -105,15 +108,17 @@ def test_what_would_escape_or_crash_is_an_error(patient, script, wanted):
 
 
 def test_no_script_sees_what_an_earlier_one_did(patient):
-    probe = """return {type(rawget(_G, 'leak')), tostring(string.leak), tostring(('').leak), cjson.encode(1/3),
-                       #KEYS, tostring(getfenv(0) == _G), tostring(getfenv(1) == _G), redis.call('exists', 'seen')}"""
+    probe = """return {type(rawget(_G, 'leak')), tostring(string.leak), tostring(('').leak),
+                       cjson.encode(1/3), #KEYS, tostring(getfenv(0) == _G), tostring(getfenv(1) == _G),
+                       redis.call('exists', 'seen')}"""
     client = patient.client()
     client.call("SET", "seen", 1)
     clean = client.call("EVAL", probe, 0)
     assert clean == [b"nil", b"nil", b"nil", b"0.33333333333333", 0, b"true", b"true", 1]
-    for script in ["leak = 1", "rawset(_G, 'leak', 1)", "rawset(string, 'leak', 1)", "getfenv(type).leak = 1",
+    for script in ["leak = 1", "rawset(_G, 'leak', 1)", "rawset(string, 'leak', 1)",
                    "getmetatable('').__index.leak = 1", "select(2, pairs(string)).leak = 1", "KEYS[1] = 1",
-                   "for _, t in pairs(_G) do pcall(rawset, t, 'leak', 1) end", "getmetatable(_G).__index.leak = 1",
+                   "for _, t in pairs(_G) do pcall(rawset, t, 'leak', 1) end",
+                   "getfenv(type).leak = 1", "getmetatable(_G).__index.leak = 1",
                    "setfenv(0, {})", "cjson.encode_number_precision(2)", "redis.call('select', 1)"]:
         client.call("EVAL", script, 0)
         assert client.call("EVAL", probe, 0) == clean, script

@@ -87,6 +87,9 @@ Test(backup, old_images_go_when_the_client_leaves_or_the_front_dies) {
 Test(backup, the_mark_of_a_restore_lasts_and_admits_only_its_own_run) {
     struct rig *rig = rig_new(3, 3);
     EXPECT(rig, ASK(rig, 0, "REDOUBT RESTORE-MARK 0 2 77 5"), "OK");
+    /* A loss of power does not close it. */
+    client_free(rig->clients[0]);
+    rig->clients[0] = NULL;
     cluster_run(rig->cluster, 5000); /* Long enough for a snapshot of the ledger. */
     for (size_t i = 0; i < 3; i++) machine_crash(rig_machine(rig, i), CRASH_POWER);
     cluster_start_all(rig->cluster);

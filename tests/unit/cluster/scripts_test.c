@@ -66,6 +66,12 @@ Test(scripts, an_error_keeps_the_writes_before_it_and_a_limit_undoes_all_of_the_
     EXPECT_START(rig, ASK(rig, 0, "BEGIN\nINCR %s\nEVAL %s 0 %s %s\nCOMMIT", a, endless, a, b), "-ABORTED");
     EXPECT(rig, ASK(rig, 0, "BEGIN\nINCR %s\nEVAL return\tredis.call('incr',ARGV[1]) 0 %s", a, a), "3");
     EXPECT(rig, ASK(rig, 0, "ROLLBACK\nMGET %s %s", a, b), "[1, nil]");
+    EXPECT(rig,
+           ASK(rig, 0,
+               "BEGIN\nEVAL redis.call('incr',ARGV[1]) 0 %s\nSAVEPOINT s\n"
+               "EVAL redis.call('mset',ARGV[1],7,ARGV[2],7) 0 %s %s\nROLLBACK TO s\nCOMMIT\nMGET %s %s",
+               a, a, b, a, b),
+           "[2, nil]");
     rig_finish(rig);
 }
 
