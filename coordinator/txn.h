@@ -84,6 +84,9 @@ void txn_resume(struct txn *txn);
 struct slice txn_result(const struct txn *txn, uint32_t step);
 /* Only inside `plan`, which then returns false: the transaction is rolled back, and not repeated. */
 void txn_give_up(struct txn *txn, const char *why);
+/* Only inside `plan`, before anything that a node of release 0.1 would not understand (rule G1). If it is
+ * false, `plan` returns false too, and the attempt is repeated while there is time. */
+bool txn_require_upgrade(struct txn *txn);
 
 struct txn_mark {
     size_t steps, bytes;

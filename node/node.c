@@ -104,6 +104,7 @@ static void leave(struct node *node) {
 static void tend_peers(struct node *node) {
     const struct site *site = coordinator_site(node->coordinator);
     node->was_admitted |= site->incarnation != 0;
+    if (site->ledger != NULL && ledger_upgraded(site->ledger)) peers_set_upgraded(node->peers);
     contacts_follow(&node->contacts, site, &node->options);
     peers_tick(node->peers);
     joining_tick(node->joining);

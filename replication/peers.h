@@ -44,6 +44,8 @@ void peers_add(struct peers *peers, const char *name, const char *address);
 void peers_remove(struct peers *peers, const char *name);
 /* Tells the peers too. From then on nothing is delivered from a node of another store. */
 void peers_set_store(struct peers *peers, uint64_t store);
+/* From now on a node of release 0.1 refuses to link to this one, and logs why. */
+void peers_set_upgraded(struct peers *peers);
 
 /* For a cluster whose members change. With a door, a caller that has a store which may be ours is accepted
  * under any name, for as long as its link lasts: it may have joined while this node was away. */

@@ -1,5 +1,6 @@
 #include "base/check.h"
 #include "coordinator/backup/state.h"
+#include "coordinator/members/presence.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -141,7 +142,7 @@ static void pursue_proposal(struct agent *agent, uint64_t now_ms) {
     const struct site *site = agent->site;
     /* Without an incarnation, the ledger may be far behind. */
     bool serving = site->incarnation != 0, marking = serving && agent->task == TASK_MARK;
-    bool understood = serving && (site_lone(site) || ledger_upgraded(site->ledger));
+    bool understood = serving && presence_demand_upgrade(site);
     if (marking && site->ledger->restore.run == agent->proposal.restore.run) {
         end_task(agent, AGENT_DONE);
     } else if (marking && site->ledger->restore.run != agent->proposal.number) {

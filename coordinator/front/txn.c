@@ -1,6 +1,7 @@
 #include "coordinator/txn.h"
 
 #include "coordinator/front/state.h"
+#include "coordinator/members/presence.h"
 
 /* For one owner: a value as large as may be logged, and the names that go with it. */
 #define ROUND_BYTES_MAX (LIMIT_TRANSACTION_BYTES + LIMIT_REQUEST_BYTES)
@@ -132,6 +133,13 @@ void txn_resume(struct txn *txn) {
 void txn_give_up(struct txn *txn, const char *why) {
     txn->suspended = txn->given_up = true;
     txn_set_why(txn, slice_of(why));
+}
+
+bool txn_require_upgrade(struct txn *txn) {
+    if (presence_demand_upgrade(txn->front->site)) return true;
+    REACHED(txn->front->site->io, "a command waits for the store's upgrade");
+    txn->unroutable = "this command needs every node upgraded from release 0.1";
+    return false;
 }
 
 struct txn_mark txn_mark(const struct txn *txn) {

@@ -6,11 +6,12 @@
 
 #define PRESENCE_VERSION 1
 #define REPEAT_EVERY_MS 250
+#define DEMAND_LASTS_MS 200
 
 struct presence {
     const struct site *site;
     VEC(struct presence_note) notes;
-    uint64_t next_send_ms;
+    uint64_t next_send_ms, demanded_until_ms;
 };
 
 struct presence *presence_new(const struct site *site) {
@@ -99,4 +100,14 @@ const struct ledger_member *presence_first_silent(const struct site *site) {
         if (member_live(member) && presence_of(site, member) == NULL) return member;
     }
     return NULL;
+}
+
+bool presence_demand_upgrade(const struct site *site) {
+    if (site_lone(site) || ledger_upgraded(site->ledger)) return true;
+    site->presence->demanded_until_ms = site_now_ms(site) + DEMAND_LASTS_MS;
+    return false;
+}
+
+bool presence_upgrade_urgent(const struct site *site) {
+    return site_now_ms(site) < site->presence->demanded_until_ms;
 }

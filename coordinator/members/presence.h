@@ -29,3 +29,8 @@ bool presence_steady(const struct site *site, const struct ledger_member *member
 bool presence_settled(const struct site *site, const struct ledger_member *member, uint64_t index);
 /* The first live member that has said nothing, or NULL. */
 const struct ledger_member *presence_first_silent(const struct site *site);
+
+/* Whether what release 0.1 cannot read may be sent and stored. If not, the caller should ask again soon: the
+ * upgrade is now urgent, and no longer waits for members that are down. */
+bool presence_demand_upgrade(const struct site *site);
+bool presence_upgrade_urgent(const struct site *site);

@@ -64,11 +64,12 @@ bool steward_upgrade(struct steward *steward, struct err *why) {
     return false;
 }
 
-/* Nobody has asked for this upgrade, so it also waits for a member that is down: that may be of release 0.1.
- */
+/* Unless it is urgent, the upgrade also waits for a member that is down: that may be of release 0.1. */
 static void review_address(struct steward *steward) {
     const struct site *site = steward->site;
     const struct ledger *ledger = site->ledger;
+    struct err why;
+    if (presence_upgrade_urgent(site) && !steward_upgrade(steward, &why)) return;
     for (size_t i = 0; !ledger_upgraded(ledger) && i < ledger->member_count; i++) {
         if (ledger->members[i].successor == 0 && presence_of(site, &ledger->members[i]) == NULL) return;
     }

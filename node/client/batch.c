@@ -198,7 +198,6 @@ static void start_attempt(struct batch *batch) {
 }
 
 static bool plan(void *ctx, struct txn *txn, uint32_t round) {
-    (void)txn;
     struct batch *batch = ctx;
     if (round == 0) start_attempt(batch);
     size_t first_call = next_unit(batch)->first_call;
@@ -206,6 +205,7 @@ static bool plan(void *ctx, struct txn *txn, uint32_t round) {
         struct batch_call *item = &batch->calls.items[first_call + batch->planned_calls];
         const struct command *command = item->order.command;
         item->call.argv = reader_argv(batch->hooks.reader, item->order.request);
+        if (command_needs_upgrade(command) && !txn_require_upgrade(txn)) return false;
         if (command->plan != NULL) {
             if (command->plan(&item->call)) continue;
             item->call.round++;

@@ -22,10 +22,10 @@ struct nonce {
     uint8_t bytes[crypto_aead_chacha20poly1305_IETF_NPUBBYTES];
 };
 
-void cipher_init(struct cipher *cipher, struct io *io) {
+void cipher_init(struct cipher *cipher, struct io *io, uint16_t version) {
     *cipher = (struct cipher){0};
     memcpy(cipher->hello, MAGIC, AT_VERSION);
-    memcpy(cipher->hello + AT_VERSION, &(uint16_t){htole16(PEER_PROTOCOL_VERSION)}, sizeof(uint16_t));
+    memcpy(cipher->hello + AT_VERSION, &(uint16_t){htole16(version)}, sizeof(uint16_t));
     uint8_t seed[crypto_kx_SEEDBYTES];
     io->random(io, seed, sizeof seed);
     crypto_kx_seed_keypair(cipher->hello + AT_PUBLIC_KEY, cipher->private_key, seed);
@@ -45,7 +45,7 @@ int cipher_check_hello(struct slice start, struct err *err) {
     if (start.len < AT_PUBLIC_KEY) return 0;
     uint16_t version;
     memcpy(&version, start.data + AT_VERSION, sizeof version);
-    if (le16toh(version) == PEER_PROTOCOL_VERSION) return 0;
+    if (le16toh(version) >= PEER_PROTOCOL_OLDEST && le16toh(version) <= PEER_PROTOCOL_VERSION) return 0;
     return err_set(err, ERR_VERSION,
                    "it speaks version %u of the peer protocol, and this node version %d. Run the same "
                    "release on both",

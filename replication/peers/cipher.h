@@ -8,7 +8,8 @@
 
 #include "base/io.h"
 
-#define PEER_PROTOCOL_VERSION 1
+#define PEER_PROTOCOL_VERSION 2
+#define PEER_PROTOCOL_OLDEST 1 /* The same on the wire, but its nodes may be of release 0.1. */
 #define CIPHER_HELLO_BYTES 48
 #define CIPHER_KEY_BYTES 32
 #define CIPHER_LENGTH_BYTES 4
@@ -26,11 +27,11 @@ struct cipher {
 };
 
 /* Makes our hello. */
-void cipher_init(struct cipher *cipher, struct io *io);
+void cipher_init(struct cipher *cipher, struct io *io, uint16_t version);
 void cipher_wipe(struct cipher *cipher);
 
 /* Judges the other end's hello, or as much of it as has come. ERR_CORRUPT: another protocol. ERR_VERSION:
- * another version of this one. */
+ * a version of this one that we do not speak. */
 int cipher_check_hello(struct slice start, struct err *err);
 /* Derives the keys from a whole hello. They match the other end's only if `secret` does. */
 int cipher_agree(struct cipher *cipher, const uint8_t *secret, bool dialer, struct slice hello,

@@ -76,14 +76,14 @@ size_t link_flush(struct link *link, uint64_t now_ms) {
 }
 
 static void add_hello(struct link *link) {
+    cipher_init(&link->cipher, link->host->io,
+                link->host->upgraded ? PEER_PROTOCOL_VERSION : PEER_PROTOCOL_OLDEST);
     buf_add(&link->out, link->cipher.hello, CIPHER_HELLO_BYTES);
 }
 
 /* A listener spends no work on keys, and says nothing, until the dialer has spoken our protocol. */
 static void answer_hello(struct link *link) {
-    if (link->dialed) return;
-    cipher_init(&link->cipher, link->host->io);
-    add_hello(link);
+    if (!link->dialed) add_hello(link);
 }
 
 static int take_hello(struct link *link, struct slice *input, struct err *err) {
@@ -178,9 +178,7 @@ static void on_data(void *ctx, struct slice input) {
 
 static void on_open(void *ctx) {
     struct link *link = ctx;
-    if (!is_live(link)) return;
-    cipher_init(&link->cipher, link->host->io);
-    add_hello(link);
+    if (is_live(link)) add_hello(link);
 }
 
 static void on_drain(void *ctx) {

@@ -37,6 +37,7 @@ struct link_host {
     struct io *io;
     const uint8_t *secret;
     const struct link_events *events;
+    bool upgraded; /* Its hellos have the newest version, and otherwise the oldest. */
 };
 
 struct link {

@@ -85,6 +85,10 @@ void peers_set_store(struct peers *peers, uint64_t store) {
     for (size_t i = 0; i < peers->all.count; i++) peers->all.items[i]->route.next_packet_ms = 0;
 }
 
+void peers_set_upgraded(struct peers *peers) {
+    peers->host.upgraded = true;
+}
+
 /* A peer that has turned out foreign keeps its route until the next tick. */
 static bool has_route(const struct peer *peer) {
     return peer->route.via != NULL && !peers_is_foreign(peer->peers, peer->id.store);

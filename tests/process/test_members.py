@@ -147,6 +147,14 @@ def test_a_rolling_restart_pauses_no_client_for_100_ms(site, report):
     assert max(longest_ms) < 100
 
 
+def lock_out_last(cluster):
+    """A new command upgrades the store while the last old node is down. On its return it is refused."""
+    cluster[2].kill()
+    wait_until(lambda: cluster[0].call("XADD", "stream", "1-1", "field", "value") == b"1-1", "streams work")
+    cluster[2].start()
+    cluster[2].wait_for_log("it speaks version 2 of the peer protocol")
+
+
 @pytest.mark.skipif("REDOUBT_PREVIOUS" not in os.environ, reason="set REDOUBT_PREVIOUS to test an upgrade")
 def test_a_cluster_of_the_previous_release_is_upgraded_node_by_node_and_grows(site):
     cluster = site.cluster(3, start=False)
@@ -155,16 +163,18 @@ def test_a_cluster_of_the_previous_release_is_upgraded_node_by_node_and_grows(si
     cluster.start()
     cluster.wait_healthy()
     for version, node in enumerate(cluster):
-        fill(node, KEYS, version=version)
+        fill(cluster[0], KEYS, version=version)
         node.stop()
         node.command[0] = BINARY
         node.start()
         cluster.wait_healthy()
         check_filled(cluster[version - 1], KEYS, version=version)
         if version == 1:
+            assert "needs every node upgraded" in node.call("XADD", "stream", "1-1", "field", "value").text
             node.stop()
             node.start()
             cluster.wait_healthy()
+            lock_out_last(cluster)
     fourth = add(site, cluster, "n4", cluster[1])
     check_fair(cluster, voters=3)
     assert redoubt("remove", "n1", "--port", fourth.port).returncode == 0

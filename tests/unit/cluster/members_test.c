@@ -187,3 +187,25 @@ Test(membership, g4_a_restart_of_any_node_pauses_no_client_of_another_for_100_ms
     cr_assert_eq(world_logged(rig->world, "fencing"), 0);
     rig_finish(rig);
 }
+
+static bool is_founded(void *ctx) {
+    const struct cluster *cluster = ctx;
+    return node_probe(cluster->nodes[0].node).ledger != NULL &&
+           node_probe(cluster->nodes[1].node).ledger != NULL;
+}
+
+Test(membership, g1_a_stream_is_written_only_after_the_upgrade_which_then_waits_for_no_dead_node) {
+    struct cluster_options options = cluster_small_options(1, 3);
+    struct rig *rig = NEW(struct rig);
+    rig->cluster = cluster_new(&options);
+    rig->world = rig->cluster->world;
+    cluster_start_all(rig->cluster);
+    cr_assert(cluster_run_until(rig->cluster, is_founded, rig->cluster, SETTLE_MS));
+    machine_crash(rig_machine(rig, 2), CRASH_KILL);
+    EXPECT(rig, rig_insist(rig, 0, "MSET a 1 b 2 c 3 d 4 e 5 f 6"), "OK");
+    cluster_run(rig->cluster, 2000);
+    cr_assert_not(ledger_upgraded(ledger_of(rig, 0)), "n3 may be of release 0.1");
+    EXPECT(rig, ASK(rig, 0, "XADD stream 1-1 field value"), "1-1");
+    cr_assert(ledger_upgraded(ledger_of(rig, 0)));
+    rig_finish(rig);
+}

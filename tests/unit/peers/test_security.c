@@ -129,8 +129,8 @@ Test(security, a_frame_opens_once_and_only_at_the_other_end) {
     struct cipher dialer;
     struct cipher listener;
     struct err err;
-    cipher_init(&dialer, outside);
-    cipher_init(&listener, outside);
+    cipher_init(&dialer, outside, PEER_PROTOCOL_VERSION);
+    cipher_init(&listener, outside, PEER_PROTOCOL_VERSION);
     cr_assert_eq(cipher_agree(&dialer, n1->secret, true,
                               (struct slice){(char *)listener.hello, CIPHER_HELLO_BYTES}, &err),
                  0);
@@ -152,7 +152,7 @@ Test(security, a_redis_client_gets_nothing_and_the_log_names_the_mistake) {
 
 Test(security, another_protocol_version_is_told_ours_and_refused) {
     cr_assert_eq(expect_hang_up(SLICE("redoubt-peer\r\n\x09\0")), CIPHER_HELLO_BYTES);
-    rig_expect_logged(rig, "it speaks version 9 of the peer protocol, and this node version 1");
+    rig_expect_logged(rig, "it speaks version 9 of the peer protocol, and this node version 2");
 }
 
 Test(security, an_all_zero_public_key_is_refused) {
@@ -216,7 +216,7 @@ static void exchange(struct link *link) {
 
 static void expect_malformed(struct slice body) {
     static const struct link_events events = {on_link_secure, on_link_frame, on_link_end};
-    struct link_host host = {outside, n1->secret, &events};
+    struct link_host host = {.io = outside, .secret = n1->secret, .events = &events};
     struct link *link = link_dial(&host, n1->address);
     exchange(link);
     peer_put_introduction(link_begin_frame(link, outside->now_ms(outside)),
