@@ -19,9 +19,9 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(LIBS REQUIRED IMPORTED_TARGET libuv msgpack libsodium libxxhash)
+pkg_check_modules(LIBS REQUIRED IMPORTED_TARGET libuv msgpack libsodium libxxhash openssl)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
-pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.1-cjson lua5.1-bitop lua5.1 libcrypto)
+pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.1-cjson lua5.1-bitop lua5.1)
 find_library(NNG nng REQUIRED)
 
 # One library per folder, linked only to the folder below it. The command line is the program's alone.

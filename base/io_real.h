@@ -19,6 +19,14 @@ typedef void io_signal_fn(void *ctx, int signal);
  * among themselves. Also raises the process's descriptor limit, and ignores SIGPIPE and SIGXFSZ. Threads
  * start with the first job. */
 int io_real_open(const struct io_real_options *options, struct io **io, struct err *err);
+/* Connections accepted on IO_CLIENTS speak TLS from now on, unseen by their owners. The files are PEM. */
+int io_real_serve_tls(struct io *io, const char *cert_path, const char *key_path, struct err *err);
+/* Reads those files again, on a worker, for the connections to come. If they are bad, nothing changes. The
+ * outcome is logged. */
+void io_real_reload_tls(struct io *io);
+/* In place of io_real_serve_tls(): dials on IO_CLIENTS speak TLS. See tls_context_for_client() and
+ * tls_connect() for the arguments. */
+int io_real_dial_tls(struct io *io, const char *ca_path, bool trusts_loopback, struct err *err);
 /* From now on `signal` calls `on_signal` on the loop. Once for each signal. */
 void io_real_on_signal(struct io *io, int signal, io_signal_fn *on_signal, void *ctx);
 /* Runs the loop until io->stop(), halts, and returns the status given there. */

@@ -112,7 +112,7 @@ static void dial(struct channel *channel, uint64_t now_ns) {
 void channel_open(struct channel *channel, struct io *io, const struct plan *plan, size_t node,
                   const struct channel_events *events) {
     *channel = (struct channel){.io = io, .plan = plan, .events = events, .node = node % plan->node_count};
-    dial(channel, clock_now_ns());
+    if (plan->dials_at_once == 0) dial(channel, clock_now_ns());
 }
 
 void channel_tick(struct channel *channel, uint64_t now_ns) {

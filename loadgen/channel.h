@@ -39,7 +39,7 @@ struct channel {
     struct buf in, out;
 };
 
-/* Begins to connect. */
+/* Begins to connect; if the plan limits dials, only with the first channel_tick(). */
 void channel_open(struct channel *channel, struct io *io, const struct plan *plan, size_t node,
                   const struct channel_events *events);
 /* Sends `out`, on a ready channel. */

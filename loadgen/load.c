@@ -21,6 +21,7 @@ struct load {
     enum phase phase;
     struct client_pool pool;
     struct client *clients;
+    uint32_t next_to_dial;
     struct clerk clerk; /* Open only if the plan preloads. */
     struct pacer pacer;
     uint64_t stop_ns, next_line_ns, cpu_before_ns;
@@ -49,8 +50,19 @@ static void begin_measuring(struct load *load, uint64_t now_ns) {
     load->pool.io->wake(load->pool.io);
 }
 
+static uint32_t dial_limit(const struct plan *plan) {
+    return plan->dials_at_once > 0 && plan->dials_at_once < plan->clients ? plan->dials_at_once
+                                                                          : plan->clients;
+}
+
 static void await_connections(struct load *load, uint64_t now_ns) {
-    for (uint32_t i = 0; i < load->plan->clients; i++) {
+    if (load->plan->dials_at_once > 0 && load->pool.connected > 0 && now_ns >= load->next_line_ns) {
+        load->next_line_ns = now_ns + NS_PER_SECOND;
+        fprintf(load->progress, "connected %u of %u clients\n", load->pool.connected, load->plan->clients);
+    }
+    /* If all of the first round fail, those that wait for their turn need not try. */
+    uint32_t awaited = load->pool.connected == 0 ? dial_limit(load->plan) : load->plan->clients;
+    for (uint32_t i = 0; i < awaited; i++) {
         const struct channel *channel = &load->clients[i].channel;
         if (channel->state != CHANNEL_READY && !channel_is_stranded(channel)) return;
     }
@@ -167,10 +179,26 @@ static void on_turn(void *ctx) {
     }
 }
 
+/* A tick makes a client that is down dial, so those get theirs in turn, as far as the limit allows. */
+static void tick_clients(struct load *load, uint64_t now_ns) {
+    uint32_t count = load->plan->clients, limit = dial_limit(load->plan), dialing = 0;
+    for (uint32_t i = 0; i < count; i++) dialing += load->clients[i].channel.state == CHANNEL_DIALING;
+    for (uint32_t i = 0, first = load->next_to_dial; i < count; i++) {
+        uint32_t index = (first + i) % count;
+        struct client *client = &load->clients[index];
+        bool was_down = client->channel.state == CHANNEL_DOWN;
+        if (was_down && dialing >= limit) continue;
+        client_tick(client, now_ns);
+        if (!was_down || client->channel.state == CHANNEL_DOWN) continue;
+        dialing++;
+        load->next_to_dial = index + 1;
+    }
+}
+
 static void on_tick(void *ctx) {
     struct load *load = ctx;
     uint64_t now_ns = clock_now_ns();
-    for (uint32_t i = 0; i < load->plan->clients; i++) client_tick(&load->clients[i], now_ns);
+    tick_clients(load, now_ns);
     if (load->plan->preload) clerk_tick(&load->clerk, now_ns);
 }
 
@@ -179,6 +207,7 @@ struct load *load_open(struct io *io, const struct plan *plan, FILE *progress) {
     struct load *load = NEW(struct load);
     load->plan = plan;
     load->progress = progress;
+    load->next_line_ns = clock_now_ns() + NS_PER_SECOND;
     struct client_pool *pool = &load->pool;
     pool->io = io;
     pool->plan = plan;

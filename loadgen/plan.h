@@ -23,5 +23,6 @@ struct plan {
     uint32_t rate;          /* Operations a second, over all clients. 0 is a closed loop. */
     uint32_t wait_replicas; /* If above 0, WAIT follows each pipeline that writes. */
     uint32_t timeout_ms;    /* How long a server may stay silent. */
+    uint32_t dials_at_once; /* The most clients that connect at a time. 0 for all. */
     uint64_t seed;
 };

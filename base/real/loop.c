@@ -4,7 +4,7 @@
 #include "base/check.h"
 #include "base/log.h"
 #include "base/real/disk.h"
-#include "base/real/stream.h"
+#include "base/real/secure.h"
 #include "base/real/system.h"
 
 /* Even on one core: workers mostly wait for the disk. */
@@ -126,6 +126,7 @@ void io_real_halt(struct io *io) {
     streams_close_listeners(real);
     pool_stop(&real->workers);
     pool_stop(&real->journal);
+    secure_halt(real->secure);
     mailbox_close(&real->mailbox);
 }
 
@@ -141,6 +142,7 @@ void io_real_close(struct io *io) {
     uv_walk(&real->loop, close_handle, NULL);
     while (uv_loop_close(&real->loop) == UV_EBUSY) uv_run(&real->loop, UV_RUN_DEFAULT);
     LIST_EACH(link, &real->signals) free(CONTAINER_OF(link, struct signal_watch, link));
+    secure_free(real->secure);
     disk_close(real);
     free(real->read_buffer);
     free(real);

@@ -29,6 +29,7 @@ struct real {
     bool read_only;
 
     struct list listeners, streams, lookups;
+    struct secure *secure; /* NULL without TLS. */
     uint64_t descriptor_limit;
     char *read_buffer; /* REAL_READ_BYTES, for whichever stream is read on the loop. */
 };

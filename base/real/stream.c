@@ -2,6 +2,7 @@
 #include "base/real/stream.h"
 
 #include "base/log.h"
+#include "base/real/secure.h"
 
 #define COMPLAINT_INTERVAL_MS 10000
 
@@ -14,7 +15,7 @@ bool stream_wants_data(const struct io_stream *stream) {
 }
 
 static void read_if_wanted(struct io_stream *stream) {
-    if (stream_wants_data(stream)) tcp_read(stream);
+    if (stream_wants_data(stream)) (stream->tunnel != NULL ? secure_read : tcp_read)(stream);
 }
 
 static void report_failure(struct io_job *letter) {
@@ -32,6 +33,7 @@ struct io_stream *stream_new(struct real *real) {
 }
 
 void stream_free(struct io_stream *stream) {
+    if (stream->tunnel != NULL) tunnel_release(stream->tunnel);
     buf_free(&stream->sending);
     buf_free(&stream->waiting);
     free(stream->why);
@@ -40,6 +42,10 @@ void stream_free(struct io_stream *stream) {
 
 void stream_break(struct io_stream *stream, const char *why) {
     if (!is_heard(stream)) return;
+    if (!stream->open && stream->tunnel != NULL && stream->tunnel->listener != NULL) {
+        handshake_lost(stream->tunnel); /* It has no owner yet. */
+        return;
+    }
     stream->broken = true;
     stream->why = mem_strdup(why);
     mailbox_post(&stream->real->mailbox, &stream->failure);
@@ -53,12 +59,15 @@ static bool send_next(struct io_stream *stream) {
         stream->sent_bytes = 0;
     }
     if (stream->sending.len == 0) return false;
-    tcp_send(stream, slice_skip(buf_slice(&stream->sending), stream->sent_bytes));
+    struct slice rest = slice_skip(buf_slice(&stream->sending), stream->sent_bytes);
+    (stream->tunnel != NULL ? secure_send : tcp_send)(stream, rest);
     return true;
 }
 
 void stream_sent(struct io_stream *stream, size_t bytes) {
     if (!is_heard(stream)) return;
+    if (stream->tunnel != NULL) bytes = secure_sent(stream, bytes);
+    if (bytes == 0) return;
     stream->sent_bytes += bytes;
     if (!send_next(stream) && stream->events.on_drain != NULL) stream->events.on_drain(stream->ctx);
 }
@@ -83,7 +92,11 @@ void stream_received(struct io_stream *stream, struct slice bytes) {
 
 void stream_ended(struct io_stream *stream) {
     stream->ended = true;
-    if (is_heard(stream)) stream->events.on_end(stream->ctx, NULL);
+    if (!is_heard(stream)) return;
+    if (stream->open)
+        stream->events.on_end(stream->ctx, NULL);
+    else
+        handshake_lost(stream->tunnel);
 }
 
 void listener_complain(struct listener *listener, const char *why) {
@@ -118,7 +131,6 @@ static void stream_watch(struct io *io, struct io_stream *stream, const struct i
 
 static struct io_stream *dial(struct io *io, enum io_network network, const char *text,
                               const struct io_stream_events *events, void *ctx) {
-    (void)network;
     struct io_stream *stream = stream_new(real_of(io));
     stream_watch(io, stream, events, ctx);
     struct address address;
@@ -126,6 +138,9 @@ static struct io_stream *dial(struct io *io, enum io_network network, const char
     if (address_parse(text, &address, &err) != 0) {
         stream_break(stream, err.text);
     } else {
+        const struct secure *secure = stream->real->secure;
+        if (network == IO_CLIENTS && secure != NULL && !secure->serves)
+            handshake_prepare(stream, address.host);
         tcp_dial(stream, &address);
     }
     return stream;
@@ -139,7 +154,7 @@ static void stream_write(struct io *io, struct io_stream *stream, struct buf *by
         buf_add_slice(&stream->waiting, buf_slice(bytes));
         buf_clear(bytes);
     } else {
-        size_t taken = tcp_try_send(stream, buf_slice(bytes));
+        size_t taken = (stream->tunnel != NULL ? secure_try_send : tcp_try_send)(stream, buf_slice(bytes));
         if (taken == bytes->len) {
             buf_clear(bytes);
             return;
@@ -170,6 +185,7 @@ static void stream_close(struct io *io, struct io_stream *stream) {
     stream->closed = true;
     list_remove(&stream->link);
     if (stream->broken) mailbox_withdraw(&real_of(io)->mailbox, &stream->failure);
+    if (stream->tunnel != NULL) secure_close(stream);
     tcp_close(stream);
 }
 

@@ -1,5 +1,5 @@
 /* stream.h: the real io's connections. stream.c keeps the write queue and raises the events; tcp.c moves the
- * bytes.
+ * bytes; with TLS, secure.h stands between the two.
  *
  * S1. At most one send is in flight. It covers the unsent end of `sending`, which does not move meanwhile.
  * S2. A write is first tried at once, so the usual one costs one system call, and no copy or hand-off.
@@ -16,6 +16,7 @@ struct listener {
     void *ctx;
     uint64_t quiet_until_ms;
     uv_tcp_t tcp;
+    bool holds_one; /* A connection waits for tcp_accept(), and all others behind it. */
 };
 
 struct io_stream {
@@ -29,6 +30,7 @@ struct io_stream {
     struct io_job failure; /* Brings the news of stream_break(). */
     char *why;
     char local[ADDRESS_TEXT_BYTES], remote[ADDRESS_TEXT_BYTES];
+    struct tunnel *tunnel; /* NULL without TLS. */
 
     /* tcp.c's. */
     uv_tcp_t tcp;
@@ -49,11 +51,15 @@ void streams_close_all(struct real *real);
 /* Takes `listener`, even on failure. */
 int tcp_listen(struct listener *listener, const struct address *address, struct err *err);
 void tcp_unlisten(struct listener *listener);
+void tcp_accept(struct listener *listener);
 void tcp_init(struct io_stream *stream);
 /* Ends in stream_opened() or stream_break(). */
 void tcp_dial(struct io_stream *stream, const struct address *address);
 /* Starts reading, unless it is under way. It stops by itself when it finds `paused` set. */
 void tcp_read(struct io_stream *stream);
+void tcp_stop_reading(struct io_stream *stream);
+/* Whether the next read would find the end. */
+bool tcp_is_at_end(struct io_stream *stream);
 /* Returns how much the system took without waiting. Errors are left for tcp_send() to find. */
 size_t tcp_try_send(struct io_stream *stream, struct slice bytes);
 /* Ends in stream_sent() or stream_break(). */

@@ -1,5 +1,5 @@
 /* tcp.c: connections on libuv's TCP handles. */
-#include "base/real/stream.h"
+#include "base/real/secure.h"
 
 #define BACKLOG 4096
 #define KEEPALIVE_SECONDS 300
@@ -48,20 +48,38 @@ void tcp_close(struct io_stream *stream) {
     uv_close((uv_handle_t *)handle_of(stream), on_closed);
 }
 
+static size_t bytes_wanted(const struct io_stream *stream) {
+    if (stream->tunnel == NULL) return stream_wants_data(stream) ? REAL_READ_BYTES : 0;
+    bool shaking_hands = !stream->open && !stream->broken && !stream->real->stopped;
+    return shaking_hands || stream_wants_data(stream) ? SECURE_READ_BYTES : 0;
+}
+
 /* A pause takes effect only here, when data comes. One that ends sooner costs no system call. */
 static void on_alloc(uv_handle_t *handle, size_t suggested_bytes, uv_buf_t *buffer) {
     (void)suggested_bytes;
     struct io_stream *stream = handle->data;
-    *buffer =
-        (uv_buf_t){.base = stream->real->read_buffer, .len = stream_wants_data(stream) ? REAL_READ_BYTES : 0};
+    *buffer = (uv_buf_t){.base = stream->real->read_buffer, .len = bytes_wanted(stream)};
+}
+
+void tcp_stop_reading(struct io_stream *stream) {
+    uv_read_stop(handle_of(stream));
+    stream->reading = false;
+}
+
+bool tcp_is_at_end(struct io_stream *stream) {
+    uv_os_fd_t fd = -1;
+    uv_fileno((uv_handle_t *)handle_of(stream), &fd);
+    return recv(fd, &(char){0}, 1, MSG_PEEK | MSG_DONTWAIT) == 0;
 }
 
 static void on_read(uv_stream_t *handle, ssize_t result, const uv_buf_t *buffer) {
     struct io_stream *stream = handle->data;
-    if (result > 0) stream_received(stream, (struct slice){buffer->base, (size_t)result});
+    if (result > 0) {
+        struct slice bytes = {buffer->base, (size_t)result};
+        (stream->tunnel != NULL ? secure_received : stream_received)(stream, bytes);
+    }
     if (result >= 0) return;
-    uv_read_stop(handle);
-    stream->reading = false;
+    tcp_stop_reading(stream);
     if (result == UV_EOF) {
         stream_ended(stream);
     } else if (buffer->len > 0) {
@@ -91,7 +109,6 @@ static void on_written(uv_write_t *request, int status) {
 }
 
 void tcp_send(struct io_stream *stream, struct slice bytes) {
-
     /* In parts, so that stream_queued() falls as a slow reader advances. */
     stream->write_bytes = min_u64(bytes.len, MIB);
     uv_buf_t part = {.base = (char *)bytes.data, .len = stream->write_bytes};
@@ -106,7 +123,10 @@ static void on_connected(uv_connect_t *request, int status) {
         return;
     }
     set_up(stream);
-    stream_opened(stream);
+    if (stream->tunnel != NULL)
+        handshake_connected(stream->tunnel);
+    else
+        stream_opened(stream);
 }
 
 static void on_found(struct seeker *seeker, int status, const struct sockaddr *found) {
@@ -128,12 +148,16 @@ static bool took_reserved_descriptor(struct io_stream *stream) {
     return (uint64_t)fd >= limit - min_u64(limit / 2, RESERVED_DESCRIPTORS_MAX);
 }
 
-static void on_connection(uv_stream_t *server, int status) {
-    struct listener *listener = server->data;
+static bool uses_tls(const struct listener *listener) {
+    const struct secure *secure = listener->real->secure;
+    return listener->network == IO_CLIENTS && secure != NULL && secure->serves;
+}
+
+void tcp_accept(struct listener *listener) {
     struct real *real = listener->real;
-    if (real->stopped) return;
+    listener->holds_one = false;
     struct io_stream *stream = stream_new(real);
-    if (status == 0) status = uv_accept(server, handle_of(stream));
+    int status = uv_accept((uv_stream_t *)&listener->tcp, handle_of(stream));
     if (status == 0 && listener->network == IO_CLIENTS && took_reserved_descriptor(stream))
         status = UV_EMFILE;
     if (status != 0) {
@@ -142,7 +166,18 @@ static void on_connection(uv_stream_t *server, int status) {
         return;
     }
     set_up(stream);
-    stream_accepted(stream, listener);
+    (uses_tls(listener) ? handshake_accept : stream_accepted)(stream, listener);
+}
+
+static void on_connection(uv_stream_t *server, int status) {
+    struct listener *listener = server->data;
+    if (listener->real->stopped) return;
+    if (status != 0)
+        listener_complain(listener, uv_strerror(status));
+    else if (uses_tls(listener) && !handshakes_have_room(listener->real->secure))
+        listener->holds_one = true; /* libuv takes no other until this one is accepted. */
+    else
+        tcp_accept(listener);
 }
 
 static void on_unlistened(uv_handle_t *handle) {

@@ -17,12 +17,15 @@
 
 enum {
     FROM = TARGET_OPTION_COUNT,
+    FROM_TLS_CA,
 };
 
 static const struct option_row options[] = {
     TARGET_OPTIONS,
-    [FROM] = {"from", OPTION_TEXT, "URL", "redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE]",
+    [FROM] = {"from", OPTION_TEXT, "URL", "redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE]",
               .required = true},
+    [FROM_TLS_CA] = {"from-tls-ca", OPTION_TEXT, "FILE",
+                     .help = "the authorities to trust for a rediss:// source"},
 };
 
 struct importer {
@@ -234,6 +237,10 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
         err_prefix(err, "%s", values[FROM].source);
         return STATUS_USAGE;
     }
+    source.tls.ca_file = values[FROM_TLS_CA].text;
+    if (source.tls.ca_file != NULL && !source.tls.on)
+        return usage_error(err, "%s needs a URL that starts with rediss://", values[FROM_TLS_CA].source);
+    if (target_check_tls(&source.tls, err) != 0) return STATUS_FAILED;
     enum exit_status read = target_read(values, &store, err);
     if (read != STATUS_OK) return read;
     int status = import(&importer, &source, &store, err);

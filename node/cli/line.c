@@ -1,6 +1,7 @@
 #include "node/cli/line.h"
 
 #include "base/real/address.h"
+#include "base/real/tls.h"
 
 #include <errno.h>
 #include <netdb.h>
@@ -15,6 +16,8 @@
 struct line {
     int fd;
     uint32_t timeout_ms;
+    struct tls *tls; /* Or NULL. */
+    struct buf records;
 };
 
 uint64_t line_now_ms(void) {
@@ -48,6 +51,45 @@ static int connect_to(struct line *line, const struct addrinfo *peer, struct err
     return status;
 }
 
+static int exchange_bytes(struct line *line, struct slice *out, struct buf *in, struct err *err) {
+    for (;;) {
+        /* A failed send is left to the read, which first gives what the server said before it closed. */
+        ssize_t sent = out->len > 0 ? send(line->fd, out->data, out->len, MSG_NOSIGNAL) : 0;
+        if (sent > 0) *out = slice_skip(*out, (size_t)sent);
+        ssize_t got = recv(line->fd, buf_reserve(in, READ_BYTES), READ_BYTES, 0);
+        if (got > 0) in->len += (size_t)got;
+        if (got > 0 || sent > 0) return 0;
+        if (got == 0) return err_set(err, ERR_IO, "it closed the connection");
+        if (errno != EAGAIN && errno != EINTR) return err_set(err, ERR_IO, "%s", strerror(errno));
+        if (await(line, out->len > 0 ? POLLIN | POLLOUT : POLLIN, err) != 0) return -1;
+    }
+}
+
+static int exchange_records(struct line *line, struct err *err) {
+    struct buf *output = tls_output(line->tls);
+    struct slice unsent = buf_slice(output);
+    line->records.len = 0;
+    int status = exchange_bytes(line, &unsent, &line->records, err);
+    buf_drop_front(output, output->len - unsent.len);
+    tls_feed(line->tls, buf_slice(&line->records));
+    return status;
+}
+
+static int shake_hands(struct line *line, const struct target_tls *wanted, const char *host,
+                       struct err *err) {
+    SSL_CTX *context = NULL;
+    if (tls_context_for_client(wanted->ca_file, &context, err) != 0) return -1;
+    line->tls = tls_connect(context, host, wanted->trusts_loopback);
+    SSL_CTX_free(context);
+    for (;;) {
+        enum tls_state state = tls_shake(line->tls, err);
+        if (state != TLS_HUNGRY) return state == TLS_FAILED ? -1 : 0;
+        struct err why;
+        if (exchange_records(line, &why) != 0)
+            return err_set(err, ERR_VERSION, "it may not speak TLS (in the handshake: %s)", why.text);
+    }
+}
+
 int line_open(const struct target *target, uint32_t timeout_ms, struct line **line, struct err *err) {
     struct address address;
     if (address_parse(target->address, &address, err) != 0) return -1;
@@ -64,24 +106,35 @@ int line_open(const struct target *target, uint32_t timeout_ms, struct line **li
     setsockopt(made.fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     *line = NEW(struct line);
     **line = made;
-    return 0;
+    if (!target->tls.on || shake_hands(*line, &target->tls, address.host, err) == 0) return 0;
+    line_close(*line);
+    *line = NULL;
+    return -1;
 }
 
 void line_close(struct line *line) {
+    if (line->tls != NULL) {
+        tls_finish(line->tls);
+        send(line->fd, tls_output(line->tls)->data, tls_output(line->tls)->len, MSG_NOSIGNAL);
+    }
+    tls_free(line->tls);
+    buf_free(&line->records);
     close(line->fd);
     free(line);
 }
 
 int line_exchange(struct line *line, struct slice *out, struct buf *in, struct err *err) {
-    for (;;) {
-        /* A failed send is left to the read, which first gives what the server said before it closed. */
-        ssize_t sent = out->len > 0 ? send(line->fd, out->data, out->len, MSG_NOSIGNAL) : 0;
-        if (sent > 0) *out = slice_skip(*out, (size_t)sent);
-        ssize_t got = recv(line->fd, buf_reserve(in, READ_BYTES), READ_BYTES, 0);
-        if (got > 0) in->len += (size_t)got;
-        if (got > 0 || sent > 0) return 0;
-        if (got == 0) return err_set(err, ERR_IO, "it closed the connection");
-        if (errno != EAGAIN && errno != EINTR) return err_set(err, ERR_IO, "%s", strerror(errno));
-        if (await(line, out->len > 0 ? POLLIN | POLLOUT : POLLIN, err) != 0) return -1;
+    if (line->tls == NULL) return exchange_bytes(line, out, in, err);
+    if (out->len > 0 && tls_output(line->tls)->len == 0) {
+        size_t piece = min_u64(out->len, READ_BYTES);
+        if (tls_encrypt(line->tls, (struct slice){out->data, piece}, err) != 0) return -1;
+        *out = slice_skip(*out, piece);
     }
+    if (!tls_has_input(line->tls) && exchange_records(line, err) != 0) return -1;
+    size_t had = in->len;
+    enum tls_state state = tls_decrypt(line->tls, in, err);
+    if (state == TLS_ENDED && in->len == had) return err_set(err, ERR_IO, "it closed the connection");
+    if (state != TLS_FAILED) return 0;
+    err->code = ERR_IO;
+    return -1;
 }

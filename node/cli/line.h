@@ -6,7 +6,8 @@
 
 struct line;
 
-/* Each call fails once the server has done nothing for `timeout_ms`. */
+/* Each call fails once the server has done nothing for `timeout_ms`. ERR_IO: there is no connection; for
+ * other codes see tls_shake(). */
 int line_open(const struct target *target, uint32_t timeout_ms, struct line **line, struct err *err);
 void line_close(struct line *line);
 /* Sends from the front of `*out`, and appends what arrives to `in`, until either has made headway. */

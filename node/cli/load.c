@@ -2,22 +2,19 @@
 #include "loadgen/load.h"
 #include "base/check.h"
 #include "base/io_real.h"
-#include "node/cli/address.h"
-#include "node/cli/cli.h"
-#include "node/cli/password.h"
+#include "node/cli/target.h"
 
 #include <errno.h>
 #include <signal.h>
 #include <sodium.h>
 
 #define MAX_BYTES_IN_FLIGHT (2048 * MIB)
+/* Thousands that shared the CPU would all pass --timeout before any had finished. */
+#define HANDSHAKES_AT_ONCE 64
 
 enum {
-    WORKLOAD,
-    HOST,
-    PORT,
+    WORKLOAD = TARGET_OPTION_COUNT,
     NODES,
-    PASSWORD_FILE,
     SECONDS,
     CLIENTS,
     PIPELINE,
@@ -37,12 +34,9 @@ enum {
 };
 
 static const struct option_row options[] = {
+    TARGET_OPTIONS,
     [WORKLOAD] = {"workload", OPTION_TEXT, "NAME", "one of " WORKLOAD_NAMES, .required = true},
-    [HOST] = {"host", OPTION_TEXT, "HOST", "the server's host", .fallback = ADDRESS_LOOPBACK},
-    [PORT] = {"port", OPTION_NUMBER, "PORT", "its port for clients", ADDRESS_DEFAULT_PORT, .min = 1,
-              .max = ADDRESS_MAX_PORT},
     [NODES] = {"nodes", OPTION_TEXT, "HOST:PORT,...", "several nodes, in place of --host and --port"},
-    [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE", "a file with the password to give"},
     [SECONDS] = {"seconds", OPTION_NUMBER, "S", "how long to measure", "10", .min = 1, .max = 7 * 86400},
     [CLIENTS] = {"clients", OPTION_NUMBER, "N", "connections in all", "50", .min = 1, .max = 20000},
     [PIPELINE] = {"pipeline", OPTION_NUMBER, "N", "operations that a client sends at once", "1", .min = 1,
@@ -73,7 +67,7 @@ struct order {
     struct plan plan;
     char addresses[LIMIT_MEMBERS][LIMIT_ADDRESS_BYTES + 1];
     const char *nodes[LIMIT_MEMBERS];
-    char password[CLIENTS_PASSWORD_BYTES + 1];
+    struct target access; /* Its address is not used. */
 };
 
 static int add_node(struct order *order, const char *host, uint32_t port, struct err *err) {
@@ -98,12 +92,12 @@ static bool is_typed(const struct option_value *value) {
 }
 
 static int read_nodes(const struct option_value *values, struct order *order, struct err *err) {
-    bool one_typed = is_typed(&values[HOST]) || is_typed(&values[PORT]);
+    bool one_typed = is_typed(&values[TARGET_HOST]) || is_typed(&values[TARGET_PORT]);
     if (one_typed && is_typed(&values[NODES]))
         return err_set(err, ERR_INVALID, "give either --nodes, or --host and --port");
     if (one_typed || !values[NODES].given) {
-        if (add_node(order, values[HOST].text, values[PORT].number, err) == 0) return 0;
-        return err_wrap(err, "%s", values[HOST].source);
+        if (add_node(order, values[TARGET_HOST].text, values[TARGET_PORT].number, err) == 0) return 0;
+        return err_wrap(err, "%s", values[TARGET_HOST].source);
     }
     char *list = mem_strdup(values[NODES].text), *rest = NULL;
     int status = err_set(err, ERR_INVALID, "it names no node");
@@ -201,14 +195,18 @@ static void on_signal(void *load, int signal) {
 }
 
 static int carry_out(struct order *order, const struct option_value *values, struct err *err) {
-    if (values[PASSWORD_FILE].given) {
-        if (password_read(values[PASSWORD_FILE].text, order->password, err) != 0) return -1;
-        order->plan.password = slice_of(order->password);
-    }
+    if (target_read_access(values, &order->access, err) != 0) return -1;
+    order->plan.password = slice_of(order->access.password);
     /* A wrong path should show before the run, and leave an earlier page as it is. */
     if (values[HTML].given && write_page(values[HTML].text, "a", SLICE(""), err) != 0) return -1;
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){0}, &io, err) != 0) return -1;
+    const struct target_tls *tls = &order->access.tls;
+    if (tls->on && io_real_dial_tls(io, tls->ca_file, tls->trusts_loopback, err) != 0) {
+        io_real_close(io);
+        return -1;
+    }
+    if (tls->on) order->plan.dials_at_once = HANDSHAKES_AT_ONCE;
     if (!values[SEED].given) order->plan.seed = randombytes_random();
 
     struct load *load = load_open(io, &order->plan, stderr);
@@ -225,7 +223,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
     struct order order = {0};
     if (read_order(values, &order, err) != 0) return STATUS_USAGE;
     int status = carry_out(&order, values, err);
-    sodium_memzero(order.password, sizeof order.password);
+    sodium_memzero(order.access.password, sizeof order.access.password);
     return status == 0 ? STATUS_OK : STATUS_FAILED;
 }
 

@@ -22,7 +22,9 @@ enum {
     NODES,
     PORT,
     HTTP_PORT,
-    PASSWORD_FILE
+    PASSWORD_FILE,
+    TLS_CERT,
+    TLS_KEY
 };
 
 static const struct option_row options[] = {
@@ -34,6 +36,9 @@ static const struct option_row options[] = {
                    .min = 1, .max = ADDRESS_MAX_PORT},
     [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
                        .help = "a file with the password that clients must give"},
+    [TLS_CERT] = {"tls-cert", OPTION_TEXT, "FILE",
+                  .help = "serve clients by TLS, with this PEM certificate chain"},
+    [TLS_KEY] = {"tls-key", OPTION_TEXT, "FILE", .help = "the certificate's private key"},
 };
 
 struct local {
@@ -41,6 +46,7 @@ struct local {
     struct local_plan plan;
     const char *password_file; /* Or NULL. */
     char password[CLIENTS_PASSWORD_BYTES + 1];
+    struct target_tls tls;
     sigset_t signals;       /* Blocked, and taken with next_signal(). */
     bool awaiting_health;   /* Nodes were started, and the user is yet to hear how that went. */
     uint64_t explain_at_ms; /* When to say what holds them up. */
@@ -68,9 +74,11 @@ static int start_stopped_nodes(struct local *local, struct err *err) {
 static void print_guide(const struct local *local) {
     const struct local_node *first = &local->plan.nodes[0], *last = &local->plan.nodes[local->plan.count - 1];
     bool locked = local->password_file != NULL;
-    printf("\n  Connect to any node:  redis-cli -p %u%s\n", first->port, locked ? " --askpass" : "");
-    printf("  See the cluster:      %s status --port %u%s%s\n", program_invocation_name, first->port,
-           locked ? " --password-file " : "", locked ? local->password_file : "");
+    printf("\n  Connect to any node:  redis-cli -p %u%s%s\n", first->port, locked ? " --askpass" : "",
+           local->tls.on ? " --tls --cacert CA-FILE" : "");
+    printf("  See the cluster:      %s status --port %u%s%s%s\n", program_invocation_name, first->port,
+           local->tls.on ? " --tls-local" : "", locked ? " --password-file " : "",
+           locked ? local->password_file : "");
     if (first->http_port != 0)
         printf("  Watch it:             http://" ADDRESS_LOOPBACK ":%u/\n", first->http_port);
     if (last->child.pid != 0) printf("  Crash %s:             kill -9 %d\n", last->name, last->child.pid);
@@ -82,7 +90,7 @@ static void print_guide(const struct local *local) {
 static void check_health(struct local *local) {
     bool healthy = true, explain = local->io->now_ms(local->io) >= local->explain_at_ms;
     for (size_t i = 0; i < local->plan.count && healthy; i++) {
-        struct target target = {0};
+        struct target target = {.tls = local->tls};
         snprintf(target.password, sizeof target.password, "%s", local->password);
         snprintf(target.address, sizeof target.address, ADDRESS_LOOPBACK ":%u", local->plan.nodes[i].port);
         json_t *status = NULL;
@@ -187,6 +195,8 @@ static int run_cluster(struct local *local, struct err *err) {
 static enum exit_status run(const struct option_value *values, struct err *err) {
     struct local_request request = {.dir = values[DIR].text,
                                     .password_file = values[PASSWORD_FILE].text,
+                                    .tls_cert = values[TLS_CERT].text,
+                                    .tls_key = values[TLS_KEY].text,
                                     .first_port = values[PORT].number,
                                     .first_http_port = values[HTTP_PORT].number,
                                     .node_count = values[NODES].number,
@@ -194,7 +204,13 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
     if (request.first_port + request.node_count - 1 > ADDRESS_MAX_PORT)
         return usage_error(err, "%s leaves no room for %u nodes: the highest port is %d", values[PORT].source,
                            request.node_count, ADDRESS_MAX_PORT);
+    if (values[TLS_CERT].given != values[TLS_KEY].given)
+        return usage_error(err, "give both --tls-cert and --tls-key, or neither");
     struct local local = {.password_file = request.password_file};
+    /* The certificate may be for any name. As the CA file, it saves reading the system's for each question.
+     */
+    if (request.tls_cert != NULL)
+        local.tls = (struct target_tls){.on = true, .ca_file = request.tls_cert, .trusts_loopback = true};
     if (local.password_file != NULL && password_read(local.password_file, local.password, err) != 0)
         return STATUS_FAILED;
     if (io_real_open(&(struct io_real_options){.dir = request.dir}, &local.io, err) != 0)
@@ -208,7 +224,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
 const struct subcommand subcommand_local = {
     .name = "local",
     .summary = "Runs a cluster of child processes on this machine.",
-    .usage = "--dir DIR [--nodes N] [--port PORT] [--http-port PORT] [--password-file FILE]",
+    .usage = "--dir DIR [--nodes N] [--port PORT] [--http-port PORT] [--password-file FILE] [OPTIONS]",
     .details =
         "The nodes listen on 127.0.0.1 only, and end with this process. Kill any of them to see what\n"
         "happens: SIGUSR1 to this process restarts those that are down. On the same directory it runs\n"

@@ -144,14 +144,18 @@ static int write_commands(const char *relative_dir, const char *list, struct loc
     return 0;
 }
 
-static int add_password_file(const char *relative_path, struct local_plan *plan, struct err *err) {
-    char path[PATH_MAX];
-    if (relative_path == NULL) return 0;
-    if (realpath(relative_path, path) == NULL)
-        return err_set(err, ERR_IO, "the nodes cannot share \"%s\": %s. Keep the password in a plain file",
-                       relative_path, strerror(errno));
+/* Links are kept as they are: a renewal may point one at a new certificate. */
+static int add_file(const char *option, const char *path, struct local_plan *plan, struct err *err) {
+    char dir[PATH_MAX] = "", real[PATH_MAX];
+    if (path == NULL) return 0;
+    if (realpath(path, real) == NULL || (path[0] != '/' && getcwd(dir, sizeof dir) == NULL))
+        return err_set(err, ERR_IO, "the nodes cannot share \"%s\": %s. Give %s a plain file", path,
+                       strerror(errno), option);
+    /* These name a descriptor of ours, which means nothing to a node. */
+    if (strncmp(path, "/dev/", strlen("/dev/")) == 0 || strncmp(path, "/proc/", strlen("/proc/")) == 0)
+        path = real;
     for (size_t i = 0; i < plan->count; i++)
-        child_add_word(&plan->nodes[i].child, "--password-file=%s", path);
+        child_add_word(&plan->nodes[i].child, "%s=%s%s%s", option, dir, dir[0] != '\0' ? "/" : "", path);
     return 0;
 }
 
@@ -162,7 +166,9 @@ int local_plan_make(struct io *io, const struct local_request *request, struct l
     bool made = find_or_choose_list(io, request, &list, err) == 0 &&
                 name_nodes(request, list.data, plan, err) == 0 &&
                 write_commands(request->dir, list.data, plan, err) == 0 &&
-                add_password_file(request->password_file, plan, err) == 0;
+                add_file("--password-file", request->password_file, plan, err) == 0 &&
+                add_file("--tls-cert", request->tls_cert, plan, err) == 0 &&
+                add_file("--tls-key", request->tls_key, plan, err) == 0;
     buf_free(&list);
     return made ? 0 : -1;
 }

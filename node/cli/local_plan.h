@@ -12,7 +12,8 @@
 
 struct local_request {
     const char *dir;
-    const char *password_file; /* Or NULL. */
+    const char *password_file;      /* Or NULL. */
+    const char *tls_cert, *tls_key; /* Or both NULL. */
     uint32_t first_port;
     uint32_t first_http_port; /* Or 0. */
     uint32_t node_count;

@@ -1,5 +1,6 @@
 #include "node/cli/query.h"
 
+#include "base/real/tls.h"
 #include "node/cli/line.h"
 #include "node/resp/reply.h"
 
@@ -13,6 +14,7 @@
 struct query {
     struct line *line;
     bool foreign;
+    bool may_want_tls; /* We use none, and no reply has come yet. */
     struct buf out, in;
     size_t sent, taken;
 };
@@ -42,16 +44,29 @@ static int log_in(struct query *query, const struct target *target, struct err *
                                    : "Give the same --password-file as the node has");
 }
 
-int query_open(const struct target *target, uint32_t timeout_ms, struct query **query, struct err *err) {
-    struct line *line = NULL;
-    *query = NULL;
-    if (line_open(target, timeout_ms, &line, err) != 0) {
+static int advise_on_opening(const struct target *target, struct err *err) {
+    switch (err->code) {
+    case ERR_IO:
         return advise(err, target->foreign
                                ? "Is a server running there?"
                                : "Is a node running there? Choose another with --host and --port");
+    case ERR_VERSION:
+        return advise(err, target->foreign ? "Without TLS, the URL starts with redis://"
+                                           : "If the node has no --tls-cert, leave out the options for TLS");
+    case ERR_NOT_FOUND:
+        return advise(err, target->foreign ? "Give the authority's certificate with --from-tls-ca"
+                                           : "Give the authority's certificate with --tls-ca");
+    default:
+        return -1;
     }
+}
+
+int query_open(const struct target *target, uint32_t timeout_ms, struct query **query, struct err *err) {
+    struct line *line = NULL;
+    *query = NULL;
+    if (line_open(target, timeout_ms, &line, err) != 0) return advise_on_opening(target, err);
     struct query *made = NEW(struct query);
-    *made = (struct query){.line = line, .foreign = target->foreign};
+    *made = (struct query){.line = line, .foreign = target->foreign, .may_want_tls = !target->tls.on};
     if (target->password[0] != '\0' && log_in(made, target, err) != 0) {
         query_close(made);
         return -1;
@@ -95,16 +110,31 @@ static int exchange(struct query *query, struct err *err) {
     return status;
 }
 
+static int blame_missing_tls(const struct query *query, struct err *err) {
+    return err_set(err, ERR_IO, "it wants TLS. %s",
+                   query->foreign ? "Start the URL with rediss://"
+                                  : "Add --tls, or --tls-ca FILE if the authority is your own");
+}
+
 int query_receive(struct query *query, struct reply *reply, struct err *err) {
     for (;;) {
         struct slice rest = slice_skip(buf_slice(&query->in), query->taken);
         enum reply_result result = reply_read(&rest, reply);
         query->taken = query->in.len - rest.len;
-        if (result == REPLY_READ) return 0;
+        if (result == REPLY_READ) {
+            if (reply->type == REPLY_ERROR && starts_with(reply->text, SLICE(TLS_NEEDED)))
+                return blame_missing_tls(query, err);
+            query->may_want_tls = false;
+            return 0;
+        }
+        if (result == REPLY_MALFORMED && query->may_want_tls && query->in.data[0] == TLS_ALERT_BYTE)
+            return blame_missing_tls(query, err);
         if (result == REPLY_MALFORMED)
             return err_set(err, ERR_IO, "it does not speak Redis's protocol. %s",
                            query->foreign ? "Is this the right port?" : NOT_REDOUBT);
-        if (exchange(query, err) != 0) return -1;
+        if (exchange(query, err) == 0) continue;
+        /* Redis hangs up without a word. */
+        return query->may_want_tls && query->foreign ? advise(err, "If it wants TLS, use rediss://") : -1;
     }
 }
 

@@ -4,7 +4,9 @@
 #include <stdio.h>
 
 #define SCHEME "redis://"
-#define SHAPE "the URL must look like redis://HOST:PORT, or redis://USER:PASSWORD@HOST:PORT"
+#define TLS_SCHEME "rediss://"
+#define SHAPE                                                                                                \
+    "the URL must look like redis://HOST:PORT, or redis://USER:PASSWORD@HOST:PORT; with TLS, rediss://"
 
 static int unescape(struct slice text, char out[CLIENTS_PASSWORD_BYTES + 1], struct err *err) {
     size_t len = 0;
@@ -35,9 +37,10 @@ static int read_credentials(struct slice text, struct target *target, struct err
 }
 
 int redis_url_read(const char *url, struct target *target, uint32_t *database, struct err *err) {
-    *target = (struct target){.foreign = true};
-    if (strncmp(url, SCHEME, strlen(SCHEME)) != 0) return err_set(err, ERR_INVALID, SHAPE);
-    const char *rest = url + strlen(SCHEME), *at = strrchr(rest, '@');
+    *target = (struct target){.foreign = true, .tls.on = strncmp(url, TLS_SCHEME, strlen(TLS_SCHEME)) == 0};
+    const char *scheme = target->tls.on ? TLS_SCHEME : SCHEME;
+    if (strncmp(url, scheme, strlen(scheme)) != 0) return err_set(err, ERR_INVALID, SHAPE);
+    const char *rest = url + strlen(scheme), *at = strrchr(rest, '@');
     if (at != NULL) {
         if (read_credentials((struct slice){rest, (size_t)(at - rest)}, target, err) != 0) return -1;
         rest = at + 1;

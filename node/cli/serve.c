@@ -20,6 +20,8 @@ enum {
     HTTP_PORT,
     PASSWORD_FILE,
     NO_PASSWORD,
+    TLS_CERT,
+    TLS_KEY,
     NAME,
     CLUSTER,
     PEER,
@@ -44,6 +46,9 @@ static const struct option_row options[] = {
     [PASSWORD_FILE] = {"password-file", OPTION_TEXT, "FILE",
                        .help = "a file with the password that clients must give"},
     [NO_PASSWORD] = {"no-password", OPTION_FLAG, .help = "allow a --bind beyond loopback without a password"},
+    [TLS_CERT] = {"tls-cert", OPTION_TEXT, "FILE",
+                  .help = "serve clients by TLS, with this PEM certificate chain"},
+    [TLS_KEY] = {"tls-key", OPTION_TEXT, "FILE", .help = "its private key; SIGHUP reads both files again"},
     [NAME] = {"name", OPTION_TEXT, "NAME", "this node's name", .fallback = "n1"},
     [CLUSTER] = {"cluster", OPTION_TEXT, "LIST",
                  .help = "every founder's peer address, this node's too: NAME=HOST:PORT,..."},
@@ -152,6 +157,8 @@ static int read_options(const struct option_value *values, struct node_options *
     if (address_read_name(slice_of(values[NAME].text), node->name, err) != 0)
         return err_wrap(err, "%s", values[NAME].source);
     if (read_client_address(values, node, err) != 0) return -1;
+    if (values[TLS_CERT].given != values[TLS_KEY].given)
+        return err_set(err, ERR_INVALID, "give both --tls-cert and --tls-key, or neither");
     if (values[HTTP_PORT].given && values[HTTP_PORT].number == values[PORT].number)
         return err_set(err, ERR_INVALID, "%s is the port for clients. Use two ports",
                        values[HTTP_PORT].source);
@@ -172,6 +179,11 @@ static void on_stop_signal(void *ctx, int signal) {
     if (*running != NULL) node_request_stop(*running);
 }
 
+static void on_reload_signal(void *io, int signal) {
+    (void)signal;
+    io_real_reload_tls(io);
+}
+
 /* Before the node opens, which may take a while, so that a health check is told of that. */
 static int open_pages(struct io *io, const struct option_value *values, struct node **node,
                       struct http **http, struct err *err) {
@@ -190,8 +202,11 @@ static enum exit_status run_node(struct io *io, const struct option_value *value
     struct node *node = NULL, *running = NULL;
     io_real_on_signal(io, SIGTERM, on_stop_signal, &running);
     io_real_on_signal(io, SIGINT, on_stop_signal, &running);
+    io_real_on_signal(io, SIGHUP, on_reload_signal, io);
     struct http *http = NULL;
-    int opened = open_pages(io, values, &node, &http, err);
+    int opened =
+        values[TLS_CERT].given ? io_real_serve_tls(io, values[TLS_CERT].text, values[TLS_KEY].text, err) : 0;
+    if (opened == 0) opened = open_pages(io, values, &node, &http, err);
     if (opened == 0) opened = node_open(io, settings, &node, err);
     sodium_memzero(settings->secret, sizeof settings->secret);
     sodium_memzero(settings->password, sizeof settings->password);

@@ -1,6 +1,7 @@
 """A RESP2 and RESP3 client that never reconnects, hides nothing, and retries only when asked to."""
 
 import socket
+import ssl
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,9 +35,12 @@ class Client:
     A closed connection raises ConnectionError and silence TimeoutError; both are OSErrors.
     """
 
-    def __init__(self, port: int, timeout: float = PATIENCE_SECONDS) -> None:
+    def __init__(self, port: int, timeout: float = PATIENCE_SECONDS,
+                 tls: ssl.SSLContext | None = None) -> None:
         self.socket = socket.create_connection((HOST, port), timeout)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if tls is not None:
+            self.socket = tls.wrap_socket(self.socket, server_hostname=HOST)
         self._input = self.socket.makefile("rb")
         self._raw = bytearray()
 
