@@ -11,15 +11,18 @@ import json
 import os
 import shutil
 import subprocess
+import urllib.request
 import uuid
 from contextlib import suppress
 
 import pytest
 
+from harness.certificates import Authority
 from harness.nodes import is_settled
+from harness.ports import HOST
 from harness.process import BINARY, REPOSITORY
 from harness.resp import Client, Error
-from harness.waiting import wait_until
+from harness.waiting import PATIENCE_SECONDS, wait_until
 
 IMAGE = "redoubt-test"
 BUILD_SECONDS = 1200
@@ -38,9 +41,9 @@ def run(*command, env=None, seconds=120):
 
 
 class Project:
-    def __init__(self, site, file, size, password=""):
+    def __init__(self, site, file, size, password="", overlays=()):
         self.name = f"redoubt-test-{uuid.uuid4().hex[:8]}"
-        self.file = REPOSITORY / "deploy" / file
+        self.files = [f"--file={REPOSITORY / 'deploy' / each}" for each in (file, *overlays)]
         first_port = site.ports(size)
         self.ports = {f"n{number + 1}": first_port + number for number in range(size)}
         self.env = {f"REDOUBT_{node.upper()}_PORT": str(port) for node, port in self.ports.items()}
@@ -49,7 +52,7 @@ class Project:
         site.callback(lambda: print(self.compose("logs", "--no-color", "--tail", "30")))
 
     def compose(self, *words):
-        return run("docker-compose", "-p", self.name, "-f", self.file, *words, env=self.env)
+        return run("docker-compose", "-p", self.name, *self.files, *words, env=self.env)
 
     def container(self, node):
         return run("docker", "ps", "-aq", "--filter", f"label=com.docker.compose.project={self.name}",
@@ -137,4 +140,24 @@ def test_five_nodes_with_a_password_become_healthy_and_take_the_load_generator(s
 
     # Compose starts this only once every node's health check has passed.
     result = project.compose("run", "--rm", "-T", "load", "--workload", "bank", "--seconds", "1", "--json")
+    assert json.loads(result)["ops_per_second"] > 0
+
+
+def test_the_overlays_bring_tls_and_the_pages(site):
+    authority, files = Authority(site.directory / "authority"), site.directory / "tls"
+    identity = authority.issue("nodes", "IP:127.0.0.1,DNS:n1,DNS:n2,DNS:n3")
+    files.mkdir()
+    for path in (files, identity.cert.rename(files / "cert.pem"), identity.key.rename(files / "key.pem")):
+        path.chmod(0o755)
+    project = Project(site, "compose.yaml", 3, overlays=["compose-tls.yaml", "compose-http.yaml"])
+    http_port = site.ports(3)
+    project.env.update({f"REDOUBT_N{n + 1}_HTTP_PORT": str(http_port + n) for n in range(3)})
+    project.env.update(REDOUBT_TLS_DIR=str(files))
+    project.compose("up", "-d")
+    run("docker", "exec", project.container("n3"), "redoubt", "status", "--wait", "60")
+    with Client(project.ports["n2"], tls=authority.context()) as client:
+        assert client.call_patiently("EVAL", "return cjson.encode({bit.bor(1, 2)})", 0) == b"[3]"
+    with urllib.request.urlopen(f"http://{HOST}:{http_port + 2}/metrics", timeout=PATIENCE_SECONDS) as page:
+        assert b'redoubt_node_info{name="n3"} 1' in page.read()
+    result = project.compose("run", "--rm", "-T", "load", "--workload", "set", "--seconds", "1", "--json")
     assert json.loads(result)["ops_per_second"] > 0
