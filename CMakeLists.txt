@@ -57,4 +57,5 @@ file(GLOB cli_sources CONFIGURE_DEPENDS node/cli/*.c)
 add_executable(redoubt node/main.c ${cli_sources})
 target_link_libraries(redoubt node loadgen PkgConfig::JANSSON)
 
+add_subdirectory(deploy/package)
 add_subdirectory(tests)
