@@ -1,4 +1,5 @@
 /* Rules D1 and D2. The simulator's archivist checks what backups hold. */
+#include "coordinator/backup/agent.h"
 #include "coordinator/backup/keeper.h"
 #include "node/backup/saver.h"
 #include "tests/sim/wire.h"
@@ -81,6 +82,26 @@ Test(backup, old_images_go_when_the_client_leaves_or_the_front_dies) {
         cluster_run(rig->cluster, dies ? KEEPER_PATIENCE_MS + 500 : 500);
         cr_assert_eq(images_on(rig, 2), usual);
     }
+    rig_finish(rig);
+}
+
+Test(backup, clients_that_fall_silent_hold_files_and_places_only_for_a_time) {
+    struct rig *rig = rig_new(1, 4);
+    write_and_checkpoint(rig, "first");
+    size_t usual = images_on(rig, 0);
+    struct client *silent[KEEPER_POINTS];
+    for (size_t i = 0; i < KEEPER_POINTS; i++) {
+        silent[i] = client_new(rig->cluster, 0);
+        cr_assert_neq(client_ask(silent[i], "REDOUBT BACKUP-BEGIN")[0], '-');
+    }
+    EXPECT_START(rig, ASK(rig, 0, "REDOUBT BACKUP-BEGIN"), "-ERR refused: 4 backups are under way");
+    write_and_checkpoint(rig, "next");
+    cr_assert_eq(images_on(rig, 0), 2 * usual);
+    cluster_run(rig->cluster, AGENT_IDLE_MS);
+    cr_assert_eq(images_on(rig, 0), usual);
+    EXPECT_START(rig, client_ask(silent[0], "REDOUBT BACKUP-READ 0 0"), "-ERR point lost");
+    cr_assert_neq(client_ask(silent[0], "REDOUBT BACKUP-BEGIN")[0], '-');
+    for (size_t i = 0; i < KEEPER_POINTS; i++) client_free(silent[i]);
     rig_finish(rig);
 }
 
