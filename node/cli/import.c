@@ -74,6 +74,8 @@ static uint64_t number_after(const char *line, const char *label) {
 static void take_info_line(struct importer *importer, const char *line) {
     if (strncmp(line, "cluster_enabled:1", strlen("cluster_enabled:1")) == 0)
         fputs("Note: the source is one node of a Redis Cluster. Import each of its masters.\n", stderr);
+    if (strncmp(line, "master_link_status:down", strlen("master_link_status:down")) == 0)
+        fputs("Note: the source is a replica that has lost its master, and may be behind it.\n", stderr);
     if (strncmp(line, "db", 2) != 0 || !isdigit((unsigned char)line[2])) return;
     uint64_t db = number_after(line, "db"), keys = number_after(line, "keys=");
     if (importer->wanted_db != EVERY_DATABASE && db != importer->wanted_db) return;
@@ -91,14 +93,29 @@ static void take_info_line(struct importer *importer, const char *line) {
             "the expiry times of single hash fields in database %" PRIu64 ". Those fields will last", db);
 }
 
+static bool says(struct slice info, const char *text) {
+    return memmem(info.data, info.len, text, strlen(text)) != NULL;
+}
+
+/* A store imported into itself would delete its large keys before it had read them. The others may list no
+ * keys, which would pass for success. */
+static int check_source(struct slice info, struct err *err) {
+    const char *why = NULL;
+    if (says(info, "\nmaster_link_status:down") && !says(info, "\ndb"))
+        why = "it is a replica that has not yet got its master's data. Name the master";
+    if (says(info, "\nloading:1")) why = "it is still loading its data. Try again when it has finished";
+    if (says(info, "_mode:sentinel"))
+        why = "it is a Sentinel, which has no keys. Name the master that it watches";
+    if (says(info, "\nredoubt_version:"))
+        why = "it is a Redoubt node. Copy a store with \"redoubt backup\" and \"redoubt restore\"";
+    return why == NULL ? 0 : err_set(err, ERR_INVALID, "%s", why);
+}
+
 static int read_info(struct importer *importer, struct err *err) {
     struct reply reply;
     query_sendf(importer->copier.source, "INFO");
     if (query_expect(importer->copier.source, REPLY_STRING, &reply, err) != 0) return -1;
-    /* A store imported into itself would delete its large keys before it had read them. */
-    if (memmem(reply.text.data, reply.text.len, "redoubt_version:", strlen("redoubt_version:")) != NULL)
-        return err_set(err, ERR_INVALID,
-                       "it is a Redoubt node. Copy a store with \"redoubt backup\" and \"redoubt restore\"");
+    if (check_source(reply.text, err) != 0) return -1;
     struct buf text = {0};
     buf_printf(&text, "%.*s", (int)reply.text.len, reply.text.data);
     for (char *rest = text.data; rest != NULL;) take_info_line(importer, strsep(&rest, "\n"));

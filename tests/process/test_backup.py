@@ -277,7 +277,8 @@ def test_an_import_names_what_it_leaves_and_never_the_password(site, store):
     run_all(source, [["XGROUP", "CREATE", "jobs", "workers", 0, "MKSTREAM"], ["FUNCTION", "LOAD", library],
                      ["SETRANGE", b"huge\n\xff", 64 << 20, "x"], ["SET", "plain", 1],
                      ["SELECT", 17], ["SET", "far", 1],
-                     ["ACL", "SETUSER", "mover", "on", ">hunter@2/%", "~*", "+@all", "-@write"],
+                     ["ACL", "SETUSER", "mover", "on", ">hunter@2/%", "~*", "+@read", "+@connection", "+info",
+                      "+function|list"],
                      ["ACL", "SETUSER", "default", "resetpass", ">hunter"]])
     place = f"{HOST}:{source.port}"
     result = redoubt("import", "--port", store.port, "--from", f"redis://mover:hunter@2/%25@{place}")
@@ -295,3 +296,10 @@ def test_an_import_names_what_it_leaves_and_never_the_password(site, store):
         failed = redoubt("import", "--port", store.port, *words)
         assert failed.returncode == status and why in failed.stderr
         assert "hunter" not in failed.stdout + failed.stderr + result.stdout + result.stderr
+
+
+def test_an_import_refuses_a_replica_that_has_no_data_yet(site, store):
+    with socket.create_server((HOST, 0)) as silent_master:
+        source = site.redis("--replicaof", HOST, silent_master.getsockname()[1])
+        result = redoubt("import", "--port", store.port, "--from", f"redis://{HOST}:{source.port}")
+    assert result.returncode == 1 and "has not yet got its master's data" in result.stderr
