@@ -66,6 +66,7 @@ struct io_usage {
     uint64_t resident_bytes, peak_resident_bytes;
     uint64_t private_bytes; /* The resident bytes that no file backs: the heap and the stacks. */
     uint64_t user_cpu_us, system_cpu_us;
+    uint64_t certificate_expiry_s; /* Of the one that clients are shown, since 1970. 0 without TLS. */
 };
 
 struct io {

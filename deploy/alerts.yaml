@@ -88,3 +88,8 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} has over 90% of the clients that it may have."}
+
+      - alert: RedoubtCertificateExpiring
+        expr: (redoubt_tls_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations: {summary: "The certificate of {{ $labels.instance }} expires within two weeks."}

@@ -1,6 +1,8 @@
 /* system.c: the io's calls that need no state, and may therefore be made on any thread. */
 #include "base/real/system.h"
 
+#include "base/real/secure.h"
+
 #include <signal.h>
 #include <sodium.h>
 #include <sys/resource.h>
@@ -65,13 +67,13 @@ static uint64_t microseconds_of(struct timeval time) {
 }
 
 static struct io_usage read_usage(struct io *io) {
-    (void)io;
     struct rusage used = {0};
     getrusage(RUSAGE_SELF, &used);
     struct io_usage usage = {.process_id = (uint64_t)getpid(),
                              .user_cpu_us = microseconds_of(used.ru_utime),
                              .system_cpu_us = microseconds_of(used.ru_stime)};
     read_memory(&usage);
+    usage.certificate_expiry_s = secure_expiry_s(real_of(io)->secure);
     usage.peak_resident_bytes = max_u64((uint64_t)used.ru_maxrss * KIB, usage.resident_bytes);
     return usage;
 }

@@ -22,6 +22,8 @@ static void write_process(struct exposition *out, const struct node_parts *node)
     metric_seconds(out, "cpu_seconds_total", "CPU time of all threads.",
                    usage.user_cpu_us + usage.system_cpu_us);
     metric(out, "memory_resident_bytes", "The process's resident memory.", usage.resident_bytes);
+    metric(out, "tls_expiry_timestamp_seconds", "When the certificate chain expires, or 0 without TLS.",
+           usage.certificate_expiry_s);
 }
 
 static void write_clients(struct exposition *out, const struct server *server) {

@@ -200,3 +200,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "a has over 90% of the clients that it may have."}
+
+  - name: two weeks before the certificate's end, and never without one
+    interval: 1m
+    input_series:
+      - {series: 'redoubt_tls_expiry_timestamp_seconds{instance="a"}', values: 1210200x20}
+      - {series: 'redoubt_tls_expiry_timestamp_seconds{instance="b"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: RedoubtCertificateExpiring, eval_time: 9m}
+      - alertname: RedoubtCertificateExpiring
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "The certificate of a expires within two weeks."}

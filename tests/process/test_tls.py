@@ -6,6 +6,7 @@ import signal
 import socket
 import ssl
 import subprocess
+import urllib.request
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -228,6 +229,9 @@ def test_sighup_takes_a_good_certificate_and_keeps_the_old_for_a_bad_one(site, a
     def presented():
         with Client(node.port, tls=authority.context()) as client:
             certificate = client.socket.getpeercert()
+        with urllib.request.urlopen(f"http://{HOST}:{http_port}/metrics", timeout=PATIENCE_SECONDS) as page:
+            expiry = ssl.cert_time_to_seconds(certificate["notAfter"])
+            assert b"\nredoubt_tls_expiry_timestamp_seconds %d\n" % expiry in page.read()
         return certificate["subject"][0][0][1]
 
     with Client(node.port, tls=authority.context()) as earlier:
