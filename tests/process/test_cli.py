@@ -8,7 +8,8 @@ import pytest
 from harness.ports import HOST
 from harness.process import redoubt
 
-SUBCOMMANDS = ["serve", "keygen", "local", "status", "inspect", "verify", "load"]
+SUBCOMMANDS = ["serve", "keygen", "local", "status", "remove", "backup", "restore", "import", "inspect",
+               "verify", "load"]
 FOUNDERS = "n1=127.0.0.1:1,n2=127.0.0.1:2,n3=127.0.0.1:3"
 
 
