@@ -91,6 +91,8 @@ BUGS = [
     Bug("a fenced node keeps its subscribers", "node/pubsub/hub.c", "session->state = SESSION_DEAD;", ""),
     Bug("a backup has the transactions that are undecided at its point", "coordinator/backup/keeper.c",
         "pack_txn_id(&left_out, txn->id);", "if (txn->aborted) pack_txn_id(&left_out, txn->id);"),
+    Bug("a backup has the aborted transactions that lack an abort record", "coordinator/backup/keeper.c",
+        "pack_txn_id(&left_out, txn->id);", "if (!txn->aborted) pack_txn_id(&left_out, txn->id);"),
     Bug("a backup has all that a replica holds", "coordinator/backup/keeper.c",
         "{segment, listed->committed,", "{segment, copy_summary(site->storage, segment)->last,"),
 ]
