@@ -13,15 +13,37 @@ import time
 from pathlib import Path
 
 from harness.contents import Command, contents_of, run_all, sample
-from harness.nodes import Node, Site
+from harness.nodes import Cluster, Node, Site
 from harness.process import redoubt
 from harness.waiting import wait_until
 
 SEGMENTS = 4
+SNAPSHOT_ENTRIES = 4096
 SEALED_AFTER_SECONDS = 0.3
 
 
-def fill(site: Site, nodes: list[Node], home: Path, has_backups: bool) -> None:
+def administer(site: Site, front: Node, cluster: Cluster | None, home: Path, guest_name: str) -> None:
+    """Gives an empty store's global log the entries of a backup, a restore, a join and a removal."""
+    redoubt("backup", "--port", front.port, "--to", home / "backup").check_returncode()
+    redoubt("restore", "--port", front.port, "--from", home / "backup").check_returncode()
+    if cluster is None:
+        return
+    guest = site.joiner(cluster, guest_name, front)
+    guest.start()
+    guest.wait_healthy()
+    redoubt("remove", guest_name, "--port", front.port).check_returncode()
+    guest.wait()
+    cluster.wait_healthy()
+
+
+def outlast_a_snapshot(front: Node) -> None:
+    with front.client() as client:
+        for _ in range(SNAPSHOT_ENTRIES):
+            client.call_patiently("SET", "counted", 1)
+        client.call_patiently("DEL", "counted")
+
+
+def fill(site: Site, nodes: list[Node], home: Path) -> None:
     """Leaves keys in images, in log files and only in the journal, and undo in an image."""
     front, reference = nodes[0], site.redis()
 
@@ -29,23 +51,19 @@ def fill(site: Site, nodes: list[Node], home: Path, has_backups: bool) -> None:
         run_all(front, commands)
         run_all(reference, commands)
 
-    if has_backups:  # So that the global log has the entries of a restore.
-        redoubt("backup", "--port", front.port, "--to", home / "backup").check_returncode()
-        redoubt("restore", "--port", front.port, "--from", home / "backup").check_returncode()
-    on_both(sample("imaged", has_backups))
+    on_both(sample("imaged"))
     with front.client() as unfinished:
         unfinished.pipeline([["BEGIN"], ["SET", "imaged0:a", "never committed"], ["DEL", "imaged0:list"]])
         assert front.call("REDOUBT", "CHECKPOINT") == "OK"
         assert unfinished.call("ROLLBACK") == "OK"
-    on_both(sample("sorted", has_backups))
-    for _ in range(9):  # More than half of a journal file, so that it is sorted.
+    on_both(sample("sorted"))
+    for _ in range(20):  # Both journal files are sorted, and what they held before no longer takes room.
         on_both([["SET", "padding", bytes(1 << 20)], ["DEL", "padding"]])
     wait_until(lambda: all(any(node.directory.glob("*.log")) for node in nodes), "the journal is sorted")
     time.sleep(3)  # The checkpoints that the padding causes, and the sorts that follow them.
-    on_both(sample("unsorted", has_backups) + [["RPUSH", "imaged0:list", "late"], ["DEL", "sorted0:set"]])
+    on_both(sample("unsorted") + [["RPUSH", "imaged0:list", "late"], ["DEL", "sorted0:set"]])
     (home / "contents").write_text(pprint.pformat(contents_of(reference)))
-    if has_backups:
-        redoubt("backup", "--port", front.port, "--to", home / "backup").check_returncode()
+    redoubt("backup", "--port", front.port, "--to", home / "backup").check_returncode()
     time.sleep(SEALED_AFTER_SECONDS)
 
 
@@ -63,8 +81,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as directory, Site(Path(directory)) as site:
         home = Path(directory)
         shape = ("--segments", SEGMENTS)
-        nodes = [site.node(*shape)] if options.nodes == 1 else site.cluster(options.nodes, *shape).nodes
-        fill(site, nodes, home, has_backups=redoubt("backup", "--help").returncode == 0)
+        cluster = site.cluster(options.nodes, *shape) if options.nodes > 1 else None
+        nodes = [site.node(*shape)] if cluster is None else cluster.nodes
+        administer(site, nodes[0], cluster, home, "in-the-snapshot")
+        outlast_a_snapshot(nodes[0])
+        administer(site, nodes[0], cluster, home, "in-the-log")
+        fill(site, nodes, home)
         for node in nodes:
             node.pause()
         for node in nodes:

@@ -16,7 +16,7 @@ _READS: dict[str, Command] = {
 }
 
 
-def collections(prefix: str, count: int, padding: int = 0, streams: bool = True) -> list[Command]:
+def collections(prefix: str, count: int, padding: int = 0) -> list[Command]:
     """One collection of each type, with `count` items."""
     items = [b"item %d\r\n" % n + b"." * padding for n in range(count)]
     commands: list[Command] = [
@@ -26,18 +26,17 @@ def collections(prefix: str, count: int, padding: int = 0, streams: bool = True)
         ["ZADD", f"{prefix}:zset",
          *(word for n, item in enumerate(items) for word in (b"%r" % (n / 7), item))],
     ]
-    if streams:
-        commands += [["XADD", f"{prefix}:stream", f"{n // 3 + 1}-{n % 3}", f"f{n // 50}", item]
-                     for n, item in enumerate(items)]
+    commands += [["XADD", f"{prefix}:stream", f"{n // 3 + 1}-{n % 3}", f"f{n // 50}", item]
+                 for n, item in enumerate(items)]
     return commands
 
 
-def sample(prefix: str, streams: bool = True) -> list[Command]:
+def sample(prefix: str) -> list[Command]:
     """Small and large forms of every type, odd names and values, and deadlines, in three databases."""
     commands: list[Command] = []
     for db in (15, 1, 0):
         name = f"{prefix}{db}"
-        commands += [["SELECT", db], *collections(name, 600 if db == 1 else 3, streams=streams)]
+        commands += [["SELECT", db], *collections(name, 600 if db == 1 else 3)]
         commands += [["SET", name.encode() + b"\0\xff\r\n{", bytes(range(256))], ["SET", f"{name}:empty", ""],
                      ["INCRBY", f"{name}:counter", -7], ["SETBIT", f"{name}:bits", 999, 1],
                      ["SET", f"{name}:timed", db, "PXAT", FAR_DEADLINE_MS + db], ["APPEND", "", name],
@@ -45,10 +44,9 @@ def sample(prefix: str, streams: bool = True) -> list[Command]:
                      ["SADD", f"{name}:numbers", 3, -1, 2], ["LPOP", f"{name}:list"],
                      ["HDEL", f"{name}:hash", 1],
                      ["PEXPIREAT", f"{name}:hash", FAR_DEADLINE_MS], ["SET", f"{name}:gone", 1],
-                     ["DEL", f"{name}:gone"], ["MSET", f"{name}:a", 1, f"{name}:b", 2, f"{name}:c", 3]]
-        if streams:
-            commands += [["XDEL", f"{name}:stream", "1-1"],
-                         ["XADD", f"{name}:drained", "MAXLEN", 0, "5-5", "a", 1]]
+                     ["DEL", f"{name}:gone"], ["MSET", f"{name}:a", 1, f"{name}:b", 2, f"{name}:c", 3],
+                     ["XDEL", f"{name}:stream", "1-1"],
+                     ["XADD", f"{name}:drained", "MAXLEN", 0, "5-5", "a", 1]]
     return commands
 
 
