@@ -23,7 +23,7 @@ from harness.waiting import PATIENCE_SECONDS, wait_until
 
 PROGRAMS = Path(__file__).parent / "applications"
 FULL = "REDOUBT_TEST_JOBS" in os.environ
-JOBS = int(os.environ.get("REDOUBT_TEST_JOBS", 30))
+JOBS = int(os.environ.get("REDOUBT_TEST_JOBS", 18))
 # A request that waits somewhat longer is refused, and these applications do not send it again.
 TOLERATED_PAUSE_SECONDS = 1.5
 

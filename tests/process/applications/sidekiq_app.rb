@@ -1,6 +1,7 @@
 # Sidekiq, whose poller moves delayed and failed jobs with a script. It goes by the same rules as settings.py.
 
 require "sidekiq"
+require "sidekiq/api"
 
 URL = ENV.fetch("APP_URLS").split.first
 QUEUE = ENV.fetch("APP_QUEUE")
@@ -39,5 +40,6 @@ unless Sidekiq.server?
     count += WAVE
     sleep WAVE_SECONDS
   end
+  Sidekiq::RetrySet.new.retry_all # Rather than sit out the rest of those ten seconds.
   Sidekiq.redis { |store| store.set("sent:#{QUEUE}", count) }
 end
