@@ -103,7 +103,7 @@ static void pack_field(const struct layout *layout, int argument, struct buf *ou
     uint64_t bits = layout->letter == 'x' ? 0 : bits_of(layout->letter, luaL_checknumber(lua, argument));
     for (size_t i = 0; i < layout->bytes; i++) {
         size_t place = significance(layout, i);
-        buf_add(out, &(uint8_t){place < sizeof bits ? (uint8_t)(bits >> 8 * place) : 0}, 1);
+        buf_add(out, &(uint8_t){(uint8_t)(place < sizeof bits ? bits >> 8 * place : 0)}, 1);
     }
 }
 
