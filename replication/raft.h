@@ -96,7 +96,8 @@ struct raft_status {
     uint64_t last_index, commit_index, applied_index;
     bool leading; /* This is the leader, and it has applied an entry of its own term. */
     bool doubtful;
-    bool changing; /* The latest configuration is not known to be committed. */
+    bool changing;  /* The latest configuration is not known to be committed. */
+    bool tentative; /* It leads as the sole voter, but shows nobody until its term is durable. */
 };
 struct raft_status raft_status(const struct raft *raft);
 /* The latest configuration, committed or not. Borrowed until the next call that is no getter. */

@@ -167,6 +167,7 @@ struct raft_status raft_status(const struct raft *raft) {
         .leading = raft->role == RAFT_LEADER && raft->applied >= raft->office.first_index,
         .doubtful = raft->doubt != 0,
         .changing = raft->config_index > raft->commit,
+        .tentative = raft->role == RAFT_LEADER && !raft_term_is_durable(raft),
     };
 }
 

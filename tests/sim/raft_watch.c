@@ -61,6 +61,8 @@ static int check_completeness(const struct raft_watch *watch, const struct raft 
 
 int raft_watch_look(struct raft_watch *watch, size_t node, const struct raft *raft, struct err *err) {
     struct raft_status status = raft_status(raft);
+    /* A crash takes such a term away without trace, and the next run uses it again. */
+    if (status.tentative) return 0;
     struct raft_progress before = watch->nodes[node];
     struct raft_progress now = {status.term, status.last_index, status.commit_index};
     if (check_leader(watch, status, err) != 0) return -1;
