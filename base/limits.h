@@ -8,6 +8,7 @@
 #define LIMIT_TRANSACTION_BYTES (256 * MIB) /* What one transaction logs, or returns, on one owner. */
 #define LIMIT_COLLECTION_BYTES (512 * MIB)  /* The weight of one list, hash, set, sorted set or stream. */
 #define LIMIT_INLINE_BYTES (64 * KIB)
+#define LIMIT_MEMORY_MIB (64 * 1024 * 1024) /* The highest --max-memory. */
 #define LIMIT_DATABASES 16
 #define LIMIT_SEGMENTS 4096
 #define LIMIT_MEMBERS 64

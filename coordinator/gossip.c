@@ -54,8 +54,16 @@ void gossip_refresh(struct gossip *gossip) {
                              raft.doubtful || raft.last_index > raft.applied_index + ENTRIES_BEHIND_MAX,
                          .conditions = own->conditions};
     owner_add_counts(gossip->owner, own->keys, own->expiring);
+    /* Release 0.1 would take news of a memory limit for malformed. */
+    bool limited =
+        site->tuning->memory_limit_bytes != 0 && (site_lone(site) || ledger_upgraded(site->ledger));
+    if (limited) {
+        own->memory_limit_bytes = site->tuning->memory_limit_bytes;
+        own->memory_bytes = owner_stats(gossip->owner).memory_bytes;
+    }
     for (uint32_t i = 0; i < site->ledger->segment_count; i++) {
         own->conditions[i] = (uint8_t)owner_condition(gossip->owner, i);
+        if (limited && owner_unloaded(gossip->owner, i)) own->conditions[i] |= NEWS_UNLOADED;
     }
 }
 
@@ -68,6 +76,9 @@ static void encode(const struct news *news, uint32_t segment_count, struct buf *
         pack_uint(out, news->expiring[db]);
     }
     pack_bytes(out, (struct slice){(const char *)news->conditions, segment_count});
+    if (news->memory_limit_bytes == 0) return;
+    pack_uint(out, news->memory_limit_bytes);
+    pack_uint(out, news->memory_bytes);
 }
 
 int gossip_receive(struct gossip *gossip, member_id from, struct slice body, struct err *err) {
@@ -82,7 +93,11 @@ int gossip_receive(struct gossip *gossip, member_id from, struct slice body, str
     }
     struct slice conditions = unpack_bytes(&in);
     for (size_t i = 0; i < conditions.len; i++) {
-        if ((uint8_t)conditions.data[i] >= SEGMENT_CONDITIONS) unpack_fail(&in);
+        if (((uint8_t)conditions.data[i] & ~NEWS_UNLOADED) >= SEGMENT_CONDITIONS) unpack_fail(&in);
+    }
+    if (unpack_more(&in)) {
+        heard.memory_limit_bytes = unpack_uint(&in);
+        heard.memory_bytes = unpack_uint(&in);
     }
     if (!unpack_done(&in) || conditions.len != segment_count)
         return err_set(err, ERR_CORRUPT, "malformed news");

@@ -12,8 +12,15 @@ struct news {
     bool low_on_space;
     bool log_behind; /* It lacks part of the global log, or cannot vouch for its copy. */
     uint64_t keys[LIMIT_DATABASES], expiring[LIMIT_DATABASES];
-    uint8_t *conditions; /* An enum segment_condition for each segment. */
+    uint64_t memory_bytes, memory_limit_bytes; /* Both 0 without a limit. */
+    uint8_t *conditions; /* For each segment, an enum segment_condition and perhaps NEWS_UNLOADED. */
 };
+
+#define NEWS_UNLOADED 0x80U
+
+static inline enum segment_condition news_condition(const struct news *news, uint32_t segment) {
+    return news->conditions[segment] & ~NEWS_UNLOADED;
+}
 
 struct gossip *gossip_new(const struct site *site, const struct owner *owner);
 void gossip_free(struct gossip *gossip);

@@ -48,6 +48,7 @@ enum reply_status {
     REPLY_TOO_LARGE,
     REPLY_NO_SPACE,
     REPLY_DAMAGED,
+    REPLY_NO_MEMORY, /* Release 0.1 lacks it. */
     REPLY_STATUS_COUNT,
 };
 
@@ -91,6 +92,11 @@ struct decoded_step {
     uint64_t hash;
     bool pinned; /* An earlier request locked the key, so it does not expire. */
 };
+
+/* Whether it needs all the keys of its database in memory. */
+static inline bool step_lists(const struct decoded_step *step) {
+    return (step->kind == STEP_SURVEY || step->kind == STEP_SEGMENT_READ) && step->argc > 1;
+}
 
 struct decoded_steps {
     VEC(struct decoded_step) steps;

@@ -24,11 +24,16 @@ bool status_member_up(const struct site *site, const struct ledger_member *membe
     return member->id == site->self ? site->incarnation != 0 : site_reaches(site, member->id);
 }
 
+/* From the segment's owner, or NULL. */
+static const struct news *news_of(const struct site *site, const struct gossip *gossip, uint32_t segment) {
+    const struct ledger_member *owner = ledger_member(site->ledger, site->ledger->segments[segment].owner);
+    return status_member_up(site, owner) ? gossip_about(gossip, owner) : NULL;
+}
+
 static enum segment_condition condition_of(const struct site *site, const struct gossip *gossip,
                                            uint32_t segment) {
-    const struct ledger_member *owner = ledger_member(site->ledger, site->ledger->segments[segment].owner);
-    const struct news *news = status_member_up(site, owner) ? gossip_about(gossip, owner) : NULL;
-    return news != NULL ? news->conditions[segment] : SEGMENT_COLD;
+    const struct news *news = news_of(site, gossip, segment);
+    return news != NULL ? news_condition(news, segment) : SEGMENT_COLD;
 }
 
 /* NULL for a member that simply serves, or is down. */
@@ -161,12 +166,17 @@ static void begin_node(const char *name, bool up, bool first, struct buf *out) {
     buf_printf(out, ", \"state\": \"%s\"", up ? "up" : "down");
 }
 
-static void write_member(const struct site *site, const struct ledger_member *member, bool first,
-                         struct buf *out) {
+static void write_member(const struct site *site, const struct gossip *gossip,
+                         const struct ledger_member *member, bool first, struct buf *out) {
     begin_node(member->name, status_member_up(site, member), first, out);
     buf_printf(out, ", \"voter\": %s", voters_votes(site, member->id) ? "true" : "false");
     write_text("address", member->address, out);
     write_text("activity", activity_of(site, member), out);
+    const struct news *news = status_member_up(site, member) ? gossip_about(gossip, member) : NULL;
+    if (news != NULL && news->memory_limit_bytes != 0) {
+        buf_printf(out, ", \"memory\": {\"used\": %" PRIu64 ", \"limit\": %" PRIu64 "}",
+                   min_u64(news->memory_bytes, INT64_MAX), min_u64(news->memory_limit_bytes, INT64_MAX));
+    }
     buf_printf(out, "}");
 }
 
@@ -184,6 +194,8 @@ static void write_segment(const struct site *site, const struct gossip *gossip, 
     struct replica_set goal = ledger_goal(site->ledger, id);
     buf_printf(out, ", \"goal\": ");
     write_names(site->ledger, &goal, out);
+    const struct news *news = news_of(site, gossip, id);
+    if (news != NULL && (news->conditions[id] & NEWS_UNLOADED) != 0) buf_printf(out, ", \"unloaded\": true");
     buf_printf(out, ", \"epoch\": %" PRIu64 ", \"committed\": %" PRIu64 ", \"state\": \"%s\"}",
                segment->epoch, segment->committed.position, states[condition_of(site, gossip, id)]);
 }
@@ -201,7 +213,7 @@ void status_write(const struct site *site, struct gossip *gossip, struct buf *ou
     size_t listed = 0;
     for (size_t i = 0; i < ledger->member_count; i++) {
         const struct ledger_member *member = &ledger->members[i];
-        if (member->successor == 0) write_member(site, member, listed++ == 0, out);
+        if (member->successor == 0) write_member(site, gossip, member, listed++ == 0, out);
     }
     struct moves moves = status_moves(site);
     buf_printf(out, "], \"moves\": {\"copies\": %u, \"owners\": %u}, \"segments\": [", moves.copies,

@@ -17,6 +17,8 @@ struct tuning {
     size_t log_budget_bytes;        /* The floor gives way while an owner's logs together are larger. */
     size_t piece_bytes;             /* Of images and logs, when captured or fetched. */
     size_t backlog_bytes;           /* Of records waiting for one slow peer. */
+    size_t memory_limit_bytes;      /* For an owner's keys and open changes; 0 for none. */
+    size_t memory_slack_bytes;      /* Beyond that, before anything is refused. It lets a tiny limit work. */
 };
 
 struct tuning tuning_default(void);

@@ -11,6 +11,7 @@ struct front;
 /* One per connection, reused for one transaction after another. */
 struct txn;
 
+/* An operation that reads a whole segment has it loaded only if it has arguments. Without, it may count. */
 enum step_kind {
     STEP_READ,          /* Locks the key for sharing. The operation must change nothing. */
     STEP_WRITE,         /* Locks the key exclusively. */
@@ -42,6 +43,7 @@ enum txn_outcome {
     TXN_TOO_LARGE, /* Past `result_limit_bytes` or LIMIT_TRANSACTION_BYTES on one owner. */
     TXN_NO_SPACE,
     TXN_DAMAGED,
+    TXN_NO_MEMORY,
     TXN_ABORTED,     /* Of an interactive transaction: it is rolled back whole. */
     TXN_TIMED_OUT,   /* This and the next two end a wait. */
     TXN_INTERRUPTED, /* `why` is the error given to txn_unblock(). */

@@ -24,6 +24,7 @@ x-options: &options
   REDOUBT_SECRET_FILE: /secret/cluster.secret
   REDOUBT_MAKE_SECRET: "yes"
   REDOUBT_HTTP_PORT: ${REDOUBT_HTTP_PORT:-}
+  REDOUBT_MAX_MEMORY: ${REDOUBT_MAX_MEMORY:-}
   # The ports are published on loopback only. Set a password before you change that.
   REDOUBT_NO_PASSWORD: "yes"
 

@@ -19,6 +19,7 @@ struct clients_options {
     const char *node_name;
     const char *password; /* What clients must give to AUTH. NULL or empty for none. Not kept. */
     uint32_t max_clients;
+    size_t max_memory_bytes;     /* Only to show. */
     uint32_t max_guests;         /* Of those, how many may be yet to give the password. 0 for all. */
     uint32_t script_ms;          /* How long a script may run. */
     struct broadcast *broadcast; /* Borrowed. NULL only in tests that need no other node. */

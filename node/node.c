@@ -180,6 +180,7 @@ static int open_parts(struct node *node, struct err *err) {
                                               .node_name = options->name,
                                               .password = options->password,
                                               .max_clients = options->max_clients,
+                                              .max_memory_bytes = options->tuning.memory_limit_bytes,
                                               .max_guests = options->max_guests,
                                               .script_ms = options->tuning.script_ms,
                                               .broadcast = coordinator_broadcast(node->coordinator)};

@@ -97,6 +97,11 @@ static void write_redoubt(struct view *view, struct buf *out) {
     add_line(out, "segments", site->ledger->segment_count);
     add_line(out, "segments_owned", owned);
     add_line(out, "segments_recovered", owner.recoveries);
+    add_line(out, "segments_unloaded", owner.unloaded_segments);
+    add_line(out, "segment_unloads", owner.unloads);
+    add_line(out, "segment_reloads", owner.reloads);
+    add_line(out, "key_fetches", owner.key_fetches);
+    add_line(out, "memory_counted_bytes", owner.memory_bytes);
     add_line(out, "transactions_committed", front.outcomes[TXN_COMMITTED]);
     add_line(out, "transactions_retried", front.retries);
     add_line(out, "transactions_unavailable", front.outcomes[TXN_UNAVAILABLE]);

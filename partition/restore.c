@@ -44,9 +44,10 @@ static bool gather_spill_item(struct restore *restore, struct unpacker *in) {
 static bool gather_key(struct restore *restore, struct unpacker *in) {
     struct op op;
     if (!op_read(in, &op) || op.kind != OP_PUT) return false;
+    uint64_t hash = key_hash(&restore->segment->secret, op.db, op.name);
+    if (store_sifts_out(restore->segment, &(struct key_ref){op.db, op.name, hash})) return true;
     struct entry *entry = type_rows[op.encoded.type]->decode(op.name, &op.encoded, &restore->segment->secret);
     if (entry == NULL) return false;
-    uint64_t hash = key_hash(&restore->segment->secret, op.db, op.name);
     *VEC_PUSH(&restore->gathered[op.db]) = (struct keyslot){entry, (uint32_t)hash};
     return true;
 }

@@ -19,6 +19,7 @@ void segment_free(struct segment *segment) {
     for (size_t db = 0; db < LIMIT_DATABASES; db++) {
         store_discard(segment, &segment->dbs[db]);
     }
+    store_drop_names(segment);
     rubbish_free(&segment->rubbish);
     free(segment);
 }
@@ -29,8 +30,10 @@ uint32_t segment_index(const struct segment *segment) {
 
 void segment_add_counts(const struct segment *segment, uint64_t *keys, uint64_t *expiring) {
     for (size_t db = 0; db < LIMIT_DATABASES; db++) {
-        keys[db] += segment->dbs[db].keys.count;
-        expiring[db] += segment->dbs[db].expiring;
+        const struct database *database = &segment->dbs[db];
+        keys[db] += store_key_count(database);
+        expiring[db] +=
+            database->expiring + (database->remainder != NULL ? database->remainder->expiring : 0);
     }
 }
 

@@ -15,6 +15,12 @@ struct hash_secret {
     uint8_t bytes[16];
 };
 
+struct key_ref {
+    uint8_t db;
+    struct slice name;
+    uint64_t hash;
+};
+
 /* Identifies (db, name) in key tables, locks, marks and watches. */
 uint64_t key_hash(const struct hash_secret *secret, uint8_t db, struct slice name);
 /* As CLUSTER KEYSLOT gives it. */

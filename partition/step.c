@@ -113,7 +113,7 @@ void step_edit(struct step *step, const struct value_edit *edit) {
 }
 
 void step_flush(struct step *step, uint8_t db) {
-    if (step->segment->dbs[db].keys.count == 0) return;
+    if (store_key_count(&step->segment->dbs[db]) == 0) return;
     struct database *detached = NEW(struct database);
     *detached = store_detach(step->segment, db);
     log_op(step, &(struct op){.kind = OP_FLUSH, .db = db})->database = detached;

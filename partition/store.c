@@ -1,10 +1,12 @@
 #include "partition/store.h"
 
 #include "base/check.h"
+#include "partition/collection.h"
 #include "partition/types.h"
 
 /* More than one, so that rubbish goes faster than new keys can make more of it. */
 #define FREED_PER_NEW_KEY 2
+#define KEY_OVERHEAD_BYTES 40 /* A header, a deadline, and a slot in a table that is partly empty. */
 
 static void preserve(struct segment *segment, uint8_t db, struct entry *entry) {
     if (entry->colour != segment->colour) capture_preserve(segment, db, entry);
@@ -18,6 +20,30 @@ static void count_deadline(struct database *database, const struct entry *entry)
     if (first || deadline_ms < database->pass_earliest_ms) database->pass_earliest_ms = deadline_ms;
 }
 
+size_t store_footprint(const struct entry *entry) {
+    struct slice value = entry_bytes(entry);
+    size_t bytes = entry_name(entry).len + value.len;
+    if (entry->type != VALUE_STRING && collection_large(value) != NULL)
+        bytes += type_of(entry)->weight(value);
+    return KEY_OVERHEAD_BYTES + bytes + bytes / 8; /* The allocator rounds up. */
+}
+
+static void weigh_in(struct database *database, const struct entry *entry) {
+    size_t bytes = store_footprint(entry);
+    database->bytes += bytes;
+    database->largest_bytes = max_u64(database->largest_bytes, bytes);
+}
+
+void store_count_in(struct database *database, const struct entry *entry) {
+    count_deadline(database, entry);
+    weigh_in(database, entry);
+}
+
+void store_count_out(struct database *database, const struct entry *entry) {
+    database->expiring -= entry->has_deadline;
+    database->bytes -= store_footprint(entry);
+}
+
 struct entry *store_swap(struct segment *segment, const struct key_ref *key, struct entry *entry) {
     struct database *database = &segment->dbs[key->db];
     struct keyslot *slot = store_find(segment, key);
@@ -25,6 +51,7 @@ struct entry *store_swap(struct segment *segment, const struct key_ref *key, str
     if (old != NULL) {
         preserve(segment, key->db, old);
         database->expiring -= old->has_deadline;
+        if (segment->weighed) database->bytes -= store_footprint(old);
     }
     if (entry == NULL) {
         if (slot != NULL) keytable_remove(&database->keys, slot);
@@ -32,6 +59,7 @@ struct entry *store_swap(struct segment *segment, const struct key_ref *key, str
     }
     entry->colour = segment->colour;
     count_deadline(database, entry);
+    if (segment->weighed) weigh_in(database, entry);
     if (slot != NULL) {
         slot->entry = entry;
     } else {
@@ -50,7 +78,9 @@ void store_set_deadline(struct segment *segment, uint8_t db, struct keyslot *slo
 
 void store_edit(struct segment *segment, uint8_t db, struct keyslot *slot, const struct value_edit *edit) {
     preserve(segment, db, slot->entry);
+    if (segment->weighed) segment->dbs[db].bytes -= store_footprint(slot->entry);
     slot->entry = type_of(slot->entry)->apply(slot->entry, edit, &segment->secret);
+    if (segment->weighed) weigh_in(&segment->dbs[db], slot->entry);
 }
 
 struct database store_detach(struct segment *segment, uint8_t db) {
@@ -67,7 +97,23 @@ void store_reattach(struct segment *segment, uint8_t db, const struct database *
     segment->dbs[db] = *detached;
 }
 
+void store_drop_remainder(struct segment *segment, struct database *database) {
+    if (database->remainder == NULL) return;
+    rubbish_add_table(&segment->rubbish, database->remainder->known);
+    free(database->remainder->filter);
+    free(database->remainder);
+    database->remainder = NULL;
+}
+
+void store_drop_names(struct segment *segment) {
+    for (size_t db = 0; segment->names != NULL && db < LIMIT_DATABASES; db++)
+        rubbish_add_table(&segment->rubbish, segment->names[db]);
+    free(segment->names);
+    segment->names = NULL;
+}
+
 void store_discard(struct segment *segment, struct database *detached) {
+    store_drop_remainder(segment, detached);
     rubbish_add_table(&segment->rubbish, detached->keys);
     *detached = (struct database){0};
 }
@@ -84,6 +130,7 @@ bool store_apply(struct segment *segment, const struct op *op) {
         return true;
     }
     struct key_ref key = {op->db, op->name, key_hash(&segment->secret, op->db, op->name)};
+    if (store_sifts_out(segment, &key)) return true;
     if (op->kind == OP_PUT) {
         struct entry *entry = type_rows[op->encoded.type]->decode(op->name, &op->encoded, &segment->secret);
         if (entry == NULL) return false;

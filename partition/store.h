@@ -13,18 +13,33 @@
 #include "partition/rubbish.h"
 #include "partition/segment.h"
 
+/* What memory says of the keys that an unloaded database has on disk alone (unload.c). */
+struct remainder {
+    size_t keys, expiring, bytes, largest_bytes;
+    int64_t earliest_ms;
+    struct keytable known; /* Names only: the keys for which the database's table is the whole truth. */
+    size_t known_bytes;
+    uint64_t *filter;
+    size_t filter_words;
+};
+
 /* All zeroes is an empty one. */
 struct database {
     struct keytable keys;
     size_t expiring; /* Keys with a deadline. */
     int64_t earliest_ms, pass_earliest_ms;
     uint64_t sweep_position;
+    size_t bytes, largest_bytes; /* In a weighed segment: of all keys, and a bound for one. */
+    struct remainder *remainder; /* NULL while it is whole. */
 };
 
 struct segment {
     uint32_t index;
     bool colour;
+    bool weighed;
+    bool sieve; /* It takes only the keys of `names`. */
     uint8_t sweep_db;
+    struct keytable *names; /* By database, or NULL. Except in a sieve, those that an unloading is to keep. */
     struct hash_secret secret;
     uint64_t draws;          /* Sequences of random choices begun so far (draw.h). */
     struct list open_parts;  /* Of the changes that are open here (undo.h). */
@@ -33,11 +48,15 @@ struct segment {
     struct database dbs[LIMIT_DATABASES];
 };
 
-struct key_ref {
-    uint8_t db;
-    struct slice name;
-    uint64_t hash;
-};
+/* Those on disk alone included. */
+static inline size_t store_key_count(const struct database *database) {
+    return database->keys.count + (database->remainder != NULL ? database->remainder->keys : 0);
+}
+
+/* Whether a segment that is being recovered has no use for the key. */
+static inline bool store_sifts_out(const struct segment *segment, const struct key_ref *key) {
+    return segment->sieve && keytable_find(&segment->names[key->db], key->name, key->hash) == NULL;
+}
 
 /* NULL if absent. */
 static inline struct keyslot *store_find(const struct segment *segment, const struct key_ref *key) {
@@ -49,6 +68,14 @@ struct entry *store_swap(struct segment *segment, const struct key_ref *key, str
 void store_set_deadline(struct segment *segment, uint8_t db, struct keyslot *slot, int64_t deadline_ms);
 /* The edit must fit. */
 void store_edit(struct segment *segment, uint8_t db, struct keyslot *slot, const struct value_edit *edit);
+
+/* About what the key takes in memory. */
+size_t store_footprint(const struct entry *entry);
+/* For whoever moves an entry between the tables of weighed databases. */
+void store_count_in(struct database *database, const struct entry *entry);
+void store_count_out(struct database *database, const struct entry *entry);
+void store_drop_remainder(struct segment *segment, struct database *database);
+void store_drop_names(struct segment *segment);
 
 /* Empties a database in O(1), and gives back what it held: for store_discard(), or to be put back. */
 struct database store_detach(struct segment *segment, uint8_t db);

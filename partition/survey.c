@@ -20,7 +20,7 @@ struct shadow {
 };
 
 struct survey {
-    const struct keytable *keys;
+    const struct database *database;
     VEC(struct shadow) shadows; /* In the order of compare_keys(), one for each key. */
     uint64_t count, stamp;
     int64_t now_ms;
@@ -57,7 +57,7 @@ static void gather_shadows(struct survey *survey, const struct changes_part *par
         if (undo->db != db || undo->kind == UNDO_EDIT) continue;
         if (undo->kind == UNDO_FLUSH) {
             /* Whatever is gathered so far came after the flush (U1), in a table that does not count. */
-            survey->keys = &undo->database->keys;
+            survey->database = undo->database;
             survey->shadows.count = 0;
             continue;
         }
@@ -83,7 +83,7 @@ static void merge_shadows(struct survey *survey) {
     survey->shadows.count = 0;
     for (size_t i = 0; i < count;) {
         struct shadow merged = shadows[i];
-        const struct keyslot *slot = keytable_find(survey->keys, merged.name, merged.hash);
+        const struct keyslot *slot = keytable_find(&survey->database->keys, merged.name, merged.hash);
         set_state(&merged, slot != NULL ? slot->entry : NULL);
         for (; i < count && compare_keys(&shadows[i], &merged) == 0; i++) {
             if (shadows[i].whole) merged = shadows[i];
@@ -97,14 +97,14 @@ static void merge_shadows(struct survey *survey) {
 struct survey *survey_open(const struct step *step) {
     const struct segment *segment = step->segment;
     struct survey *survey = NEW(struct survey);
-    survey->keys = &segment->dbs[step->db].keys;
+    survey->database = &segment->dbs[step->db];
     survey->stamp = key_hash(&segment->secret, 0, SLICE("cursor stamp")) >> (64 - STAMP_BITS);
     survey->now_ms = step->now_ms;
     LIST_EACH(link, &segment->open_parts) {
         const struct changes_part *part = CONTAINER_OF(link, struct changes_part, link);
         if (part->changes != step->changes) gather_shadows(survey, part, step->db);
     }
-    survey->count = survey->keys->count;
+    survey->count = store_key_count(survey->database);
     merge_shadows(survey);
     return survey;
 }
@@ -116,6 +116,10 @@ void survey_close(struct survey *survey) {
 
 uint64_t survey_count(const struct survey *survey) {
     return survey->count;
+}
+
+bool survey_can_walk(const struct survey *survey) {
+    return survey->database->remainder == NULL;
 }
 
 uint64_t survey_cursor_at(const struct survey *survey, uint64_t chance) {
@@ -133,8 +137,8 @@ static size_t walk_table(const struct survey *survey, uint64_t *position, size_t
     keyslots batch = {0};
     size_t looked = 0;
     do {
-        *position =
-            keytable_walk(survey->keys, *position, min_u64(wanted - looked, BATCH_KEYS), GRAIN, &batch);
+        *position = keytable_walk(&survey->database->keys, *position, min_u64(wanted - looked, BATCH_KEYS),
+                                  GRAIN, &batch);
         for (size_t i = 0; i < batch.count; i++) {
             const struct entry *entry = batch.items[i].entry;
             if (deadline_passed(entry_deadline(entry), survey->now_ms)) continue;

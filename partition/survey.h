@@ -17,6 +17,9 @@ void survey_close(struct survey *survey);
 /* O(1), so it includes keys that have expired but are not yet deleted. */
 uint64_t survey_count(const struct survey *survey);
 
+/* False if the database is unloaded: a walk would then miss keys. */
+bool survey_can_walk(const struct survey *survey);
+
 /* A cursor from which a walk starts at a place that `chance`, any number, picks. */
 uint64_t survey_cursor_at(const struct survey *survey, uint64_t chance);
 

@@ -3,7 +3,7 @@
 #include "base/idmap.h"
 #include "base/list.h"
 #include "base/mem.h"
-#include "partition/segment.h"
+#include "partition/unload.h"
 
 struct watcher {
     struct watcher_id id;
@@ -16,6 +16,7 @@ struct watched_key {
     uint32_t segment;
     uint8_t db;
     bool existed; /* At the latest watches_note_existing(). */
+    bool found;   /* When it was last watched. That holds for as long as any of its watchers is intact. */
     struct list watches, link;
     size_t name_len;
     char name[];
@@ -119,11 +120,18 @@ void watches_key_changed(struct watches *watches, uint64_t hash) {
     if (key != NULL) tell_watchers(key);
 }
 
+void watches_note_found(struct watches *watches, uint64_t hash, bool found) {
+    struct watched_key *key = idmap_get(&watches->keys_by_hash, 0, hash);
+    if (key != NULL) key->found = found;
+}
+
 void watches_note_existing(struct watches *watches, const struct segment *segment, uint16_t emptied_dbs) {
     LIST_EACH(link, &watches->keys) {
         struct watched_key *key = CONTAINER_OF(link, struct watched_key, link);
         if (key->segment != segment_index(segment) || (emptied_dbs >> key->db & 1) != 0) continue;
-        key->existed = segment_has_key(segment, key->db, (struct slice){key->name, key->name_len}, key->hash);
+        struct key_ref ref = {key->db, {key->name, key->name_len}, key->hash};
+        key->existed =
+            segment_knows(segment, &ref) ? segment_has_key(segment, ref.db, ref.name, ref.hash) : key->found;
     }
 }
 

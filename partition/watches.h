@@ -21,6 +21,8 @@ size_t watches_count(const struct watches *watches);
 /* Copies the name. Harmless when repeated. */
 void watches_add(struct watches *watches, struct watcher_id watcher, uint32_t segment, uint8_t db,
                  struct slice name, uint64_t hash);
+/* After that, if the segment may be unloaded later: whether the key is there. */
+void watches_note_found(struct watches *watches, uint64_t hash, bool found);
 /* Whether the watcher registered this key here, and nothing that it watches here has changed since. */
 bool watches_intact(const struct watches *watches, struct watcher_id watcher, uint64_t hash);
 

@@ -102,6 +102,7 @@ struct recovery_request {
      * the log still has the records after that, only they are replayed. */
     struct segment *base;
     uint64_t base_position;
+    struct segment *into; /* Taken; or NULL. The empty segment to fill, if there is no base to go on from. */
 };
 /* Takes `segment`, which is NULL if `err` is set. ERR_CORRUPT has also marked the copy as damaged. */
 typedef void copy_recover_fn(void *ctx, struct segment *segment, const struct err *err);

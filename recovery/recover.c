@@ -6,12 +6,12 @@
 
 struct recovery {
     struct read read;
-    struct hash_secret secret;
     struct aborted aborted;
     struct image_file image;
     struct log_range range;
     struct buf logs[2]; /* The records from the file, then those from memory. */
     struct segment *segment;
+    bool from_base;
     copy_recover_fn *done;
     void *ctx;
 };
@@ -37,11 +37,7 @@ static int build(struct read *read, struct io *io, struct fault *fault) {
     if (log_file_read(io, &self->range, SIZE_MAX, &self->logs[0], fault) != 0) return -1;
     for (size_t i = 0; i < COUNT_OF(self->logs); i++)
         aborted_gather(&self->aborted, buf_slice(&self->logs[i]));
-    int status = 0;
-    if (self->segment == NULL) {
-        self->segment = segment_new(read->segment, &self->secret);
-        status = load_image(self, io, fault);
-    }
+    int status = self->from_base ? 0 : load_image(self, io, fault);
     for (size_t i = 0; i < COUNT_OF(self->logs); i++) {
         if (status == 0)
             status =
@@ -75,14 +71,17 @@ void copy_recover(struct storage *storage, const struct recovery_request *reques
     static const struct read_type type = {build, deliver, recovery_free};
     const struct copy *copy = engine_copy(storage, request->segment);
     struct recovery *self = NEW(struct recovery);
-    *self = (struct recovery){
-        .secret = *request->secret, .image = copy_image_file(copy), .done = done, .ctx = ctx};
+    *self = (struct recovery){.image = copy_image_file(copy), .done = done, .ctx = ctx};
     uint64_t after = copy->summary.image.position;
     uint64_t upto = request->committed.position;
     if (request->base != NULL && after <= request->base_position && request->base_position <= upto) {
         self->segment = request->base;
+        self->from_base = true;
         after = request->base_position;
+        segment_free(request->into);
     } else {
+        self->segment =
+            request->into != NULL ? request->into : segment_new(request->segment, request->secret);
         segment_free(request->base);
     }
     if (after > upto || !copy_has(copy, request->committed)) {

@@ -66,10 +66,9 @@ static int take_results(struct txn *txn, struct part *part, struct slice body, s
 
 static void take_refusal(struct txn *txn, const struct reply *reply) {
     static const enum txn_outcome outcomes[REPLY_STATUS_COUNT] = {
-        [REPLY_WATCH_FAILED] = TXN_WATCH_FAILED,
-        [REPLY_TOO_LARGE] = TXN_TOO_LARGE,
-        [REPLY_NO_SPACE] = TXN_NO_SPACE,
-        [REPLY_DAMAGED] = TXN_DAMAGED,
+        [REPLY_WATCH_FAILED] = TXN_WATCH_FAILED, [REPLY_TOO_LARGE] = TXN_TOO_LARGE,
+        [REPLY_NO_SPACE] = TXN_NO_SPACE,         [REPLY_DAMAGED] = TXN_DAMAGED,
+        [REPLY_NO_MEMORY] = TXN_NO_MEMORY,
     };
     if (outcomes[reply->status] != TXN_COMMITTED) {
         txn_end(txn, outcomes[reply->status], reply->body);

@@ -1,8 +1,9 @@
 /* checkpointer.c: decides which segments get a new image, and makes it a piece each turn (rules C1 and C3).
  */
-#include "coordinator/owner/state.h"
+#include "coordinator/owner/residency.h"
 
 #define CHECKPOINTS_MAX 4
+#define LOADS_MAX 2 /* Of unloaded segments, since an image needs all keys. */
 #define BACKLOG_PIECES 4
 #define RETRY_AFTER_MS 1000
 
@@ -86,13 +87,24 @@ static void begin_most_urgent(struct owner *owner) {
     for (; running < CHECKPOINTS_MAX; running++) {
         uint64_t highest = 0;
         uint32_t chosen = 0;
+        bool may_load = residency_limited(owner) && reloader_whole_count(owner) < LOADS_MAX;
         for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
             uint64_t wanted = urgency(owner, i, floor, paused);
+            /* After those that are in memory, and may be waiting to leave it. */
+            if (wanted > highest && owner_unloaded(owner, i))
+                wanted = may_load && reloader_idle(owner, i) ? min_u64(wanted, UINT64_MAX - 1) : 0;
             if (wanted <= highest) continue;
             highest = wanted;
             chosen = i;
         }
         if (highest == 0) return;
+        if (owner_unloaded(owner, chosen)) {
+            REACHED(owner->site->io, "a segment is loaded for its checkpoint");
+            checkpointer_request(owner, chosen);
+            reloader_want_whole(owner, chosen);
+            owner->site->io->wake(owner->site->io);
+            continue;
+        }
         owner->holdings[chosen].imaged_csn = owner->holdings[chosen].last_csn;
         begin_checkpoint(owner, chosen);
     }

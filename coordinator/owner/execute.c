@@ -4,7 +4,7 @@
  * that same call. X2. A request that is a whole transaction, and finds its keys free, takes no locks: nothing
  * can come between. */
 #include "base/limits.h"
-#include "coordinator/owner/visit.h"
+#include "coordinator/owner/residency.h"
 #include "coordinator/patience.h"
 
 #define EDIT_COST 4           /* Of a byte of small members, against one that is only copied. */
@@ -153,6 +153,9 @@ static bool run_steps(struct owner *owner, struct visit *visit) {
         }
         if (step->kind == STEP_WATCH) {
             watches_add(owner->watches, watcher, step->segment, step->db, step->key, step->hash);
+            const struct segment *segment = owner->holdings[step->segment].segment;
+            watches_note_found(owner->watches, step->hash,
+                               segment_has_key(segment, step->db, step->key, step->hash));
         }
         if (step_writes_segment(step->kind)) note_watched_keys(owner, visit, step->segment);
         if (!execute_step(owner, visit, step)) return false;
@@ -202,6 +205,8 @@ void execute_request(struct owner *owner, struct visit *visit) {
         lockless_request(owner, visit);
         return;
     }
+    bool limited = residency_limited(owner);
+    if (limited && !needs_met(owner, visit)) return;
     if (!needs_no_locks(owner, visit) && !take_locks(owner, visit)) {
         visit_wait(owner, visit, VISIT_QUEUED, OBSTACLE_LOCK);
         return;
@@ -209,7 +214,9 @@ void execute_request(struct owner *owner, struct visit *visit) {
     enum obstacle obstacle = clear_the_way(owner, visit);
     if (obstacle != OBSTACLE_NONE) {
         visit_wait(owner, visit, VISIT_PARKED, obstacle);
-    } else if (run_steps(owner, visit)) {
-        finish_request(owner, visit);
+        return;
     }
+    if (limited) needs_weigh(owner, visit);
+    if (run_steps(owner, visit) && (!limited || needs_allow_growth(owner, visit)))
+        finish_request(owner, visit);
 }

@@ -14,7 +14,7 @@ static const bool may_move[HOLDING_STATES][HOLDING_STATES] = {
     [HOLDING_RELEASED] = {[HOLDING_NONE] = true},
 };
 
-static void unload(struct owner *owner, uint32_t segment) {
+static void let_go(struct owner *owner, uint32_t segment) {
     struct holding *holding = &owner->holdings[segment];
     ASSERT(!locks_segment_in_use(owner->locks, segment), "R1");
     checkpointer_cancel(owner, segment);
@@ -22,6 +22,8 @@ static void unload(struct owner *owner, uint32_t segment) {
     shipper_stop(owner->shipper, segment);
     segment_free(holding->segment);
     holding->segment = NULL;
+    segment_free(holding->residence.sieve);
+    holding->residence = (struct residence){0};
 }
 
 void holding_move(struct owner *owner, uint32_t segment, enum holding_state state) {
@@ -30,7 +32,7 @@ void holding_move(struct owner *owner, uint32_t segment, enum holding_state stat
     ASSERT(may_move[from][state], "a holding follows its table");
     bool was_in_memory = holding_in_memory(holding);
     holding->state = state;
-    if (was_in_memory && !holding_in_memory(holding)) unload(owner, segment);
+    if (was_in_memory && !holding_in_memory(holding)) let_go(owner, segment);
     /* What this node fetched as a replica must not reach the log that it now writes, nor the other way round.
      */
     if (from == HOLDING_NONE || from == HOLDING_FETCHING) fetcher_cancel(owner->links.fetcher, segment);

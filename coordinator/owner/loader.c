@@ -3,11 +3,12 @@
  * A segment's committed position stands still in the ledger until its owner writes, so it can be read at any
  * moment of the recovery. */
 #include "base/log.h"
-#include "coordinator/owner/state.h"
+#include "coordinator/owner/residency.h"
 
 #include <inttypes.h>
 
 #define BACKGROUND_LOADS 2
+#define LIMITED_LOADS 4
 #define RETRY_AFTER_MS 200
 #define LOG_AFTER_MS 300 /* Segments that arrive in waves get one line. */
 #define FAILURES_BEFORE_COMPLAINT 4
@@ -62,6 +63,7 @@ static void on_loaded(void *ctx, struct segment *segment, const struct err *err)
     const struct ledger_segment *listed = &owner->site->ledger->segments[load.segment];
     copy_discard_after(owner->site->storage, load.segment, listed->committed.position);
     holding->segment = segment;
+    holding->residence.stale = true;
     holding_move(owner, load.segment, HOLDING_READY);
     shipper_start(owner->shipper, load.segment, holding->epoch, listed->committed, &listed->replicas);
     finish_aborts(owner, load.segment);
@@ -69,27 +71,33 @@ static void on_loaded(void *ctx, struct segment *segment, const struct err *err)
     owner->totals.recoveries++;
 }
 
-static void start_load(struct owner *owner, uint32_t segment) {
+void loader_recover(struct owner *owner, const struct recovery_request *request, copy_recover_fn *done,
+                    void *ctx) {
     const struct ledger *ledger = owner->site->ledger;
-    struct holding *holding = &owner->holdings[segment];
     VEC(struct txn_id) aborted = {0};
     LIST_EACH(link, &ledger->txns) {
         const struct ledger_txn *txn = CONTAINER_OF(link, struct ledger_txn, link);
-        if (ledger_txn_awaits(txn, segment)) *VEC_PUSH(&aborted) = txn->id;
+        if (ledger_txn_awaits(txn, request->segment)) *VEC_PUSH(&aborted) = txn->id;
     }
+    struct recovery_request whole = *request;
+    whole.committed = ledger->segments[request->segment].committed;
+    whole.aborted = aborted.items;
+    whole.aborted_count = aborted.count;
+    whole.secret = &owner->secret;
+    copy_recover(owner->site->storage, &whole, done, ctx);
+    free(aborted.items);
+}
+
+static void start_load(struct owner *owner, uint32_t segment) {
+    struct holding *holding = &owner->holdings[segment];
     struct load *load = NEW(struct load);
     *load = (struct load){.owner = owner, .segment = segment, .epoch = holding->epoch};
     list_push(&owner->loads, &load->link);
     holding_move(owner, segment, HOLDING_LOADING);
-    struct recovery_request request = {.segment = segment,
-                                       .committed = ledger->segments[segment].committed,
-                                       .aborted = aborted.items,
-                                       .aborted_count = aborted.count,
-                                       .secret = &owner->secret,
-                                       .urgent = holding->demanded};
+    struct recovery_request request = {
+        .segment = segment, .urgent = holding->demanded, .into = residency_new_segment(owner, segment)};
     preload_take(owner, &request);
-    copy_recover(owner->site->storage, &request, on_loaded, load);
-    free(aborted.items);
+    loader_recover(owner, &request, on_loaded, load);
 }
 
 static bool copy_usable(const struct owner *owner, uint32_t segment) {
@@ -147,6 +155,22 @@ static size_t loads_running(const struct owner *owner) {
     return count;
 }
 
+/* Those that requests wait for go first. Under a memory limit even they take turns. */
+static void start_loads(struct owner *owner, uint64_t now_ms) {
+    size_t running = loads_running(owner);
+    for (int demanded = 1; demanded >= 0; demanded--) {
+        size_t most = !demanded ? BACKGROUND_LOADS : residency_limited(owner) ? LIMITED_LOADS : SIZE_MAX;
+        for (uint32_t i = 0; i < owner->site->ledger->segment_count && running < most; i++) {
+            const struct holding *holding = &owner->holdings[i];
+            if (holding->state != HOLDING_COLD || holding->demanded != demanded || now_ms < holding->retry_ms)
+                continue;
+            if (!evictor_admits_load(owner, i, running == 0)) return;
+            start_load(owner, i);
+            running++;
+        }
+    }
+}
+
 static void log_progress(struct owner *owner, bool unfinished, uint64_t now_ms) {
     if (unfinished && owner->recovery_began_ms == 0) owner->recovery_began_ms = now_ms;
     if (unfinished || owner->recovery_ended_ms == 0) owner->recovery_ended_ms = unfinished ? 0 : now_ms;
@@ -162,7 +186,6 @@ static void log_progress(struct owner *owner, bool unfinished, uint64_t now_ms) 
 void loader_run(struct owner *owner) {
     if (!owner->loads_due) return;
     uint64_t now_ms = site_now_ms(owner->site);
-    size_t running = loads_running(owner);
     bool unfinished = false, fetching = false;
     for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
         struct holding *holding = &owner->holdings[i];
@@ -171,14 +194,10 @@ void loader_run(struct owner *owner) {
             holding_move(owner, i, HOLDING_FETCHING);
         }
         if (holding->state == HOLDING_FETCHING) pursue_fetch(owner, i);
-        if (holding->state == HOLDING_COLD && now_ms >= holding->retry_ms &&
-            (holding->demanded || running < BACKGROUND_LOADS)) {
-            start_load(owner, i);
-            running++;
-        }
         fetching |= holding->state == HOLDING_FETCHING && fetcher_busy(owner->links.fetcher, i);
         unfinished |= holding->state >= HOLDING_COLD && holding->state <= HOLDING_LOADING;
     }
+    start_loads(owner, now_ms);
     owner->loads_due = fetching;
     log_progress(owner, unfinished, now_ms);
 }

@@ -1,5 +1,5 @@
 /* lockless.c: requests that take no locks: surveys of committed keys (rule T6), and checkpoints on demand. */
-#include "coordinator/owner/visit.h"
+#include "coordinator/owner/residency.h"
 
 #define SURVEY_SLICE_MS 2
 
@@ -22,6 +22,7 @@ static bool survey(struct owner *owner, struct visit *visit) {
             owner->site->io->wake(owner->site->io);
             return false;
         }
+        if (residency_limited(owner) && !needs_met_for_survey(owner, visit)) return false;
         if (!execute_step(owner, visit, &visit->decoded.steps.items[visit->next_step++])) return false;
     }
     return true;

@@ -69,6 +69,13 @@ static struct liveness *choose_heir(const struct owner *owner, uint32_t segment,
     return heir;
 }
 
+void moves_drain(struct owner *owner, uint32_t segment, member_id heir, uint64_t now_ms) {
+    shipper_set_learner(owner->shipper, segment, 0);
+    owner->holdings[segment].heir = heir;
+    owner->holdings[segment].drain_began_ms = now_ms;
+    holding_move(owner, segment, HOLDING_DRAINING);
+}
+
 static void begin_wave(struct owner *owner, uint64_t now_ms) {
     const struct site *site = owner->site;
     uint64_t wave_bytes = 0, most_bytes = WAVE_PIECES * site->tuning->piece_bytes;
@@ -94,10 +101,7 @@ static void begin_wave(struct owner *owner, uint64_t now_ms) {
         if (owner->draining > 0 && wave_bytes + bytes > most_bytes) continue;
         heir->owned++;
         wave_bytes += bytes;
-        shipper_set_learner(owner->shipper, i, 0);
-        holding->heir = heir->member;
-        holding->drain_began_ms = now_ms;
-        holding_move(owner, i, HOLDING_DRAINING);
+        moves_drain(owner, i, heir->member, now_ms);
     }
 }
 

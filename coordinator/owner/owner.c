@@ -1,6 +1,6 @@
 #include "coordinator/owner/owner.h"
 
-#include "coordinator/owner/visit.h"
+#include "coordinator/owner/residency.h"
 
 #define REVIEW_EVERY_MS 20
 
@@ -27,8 +27,9 @@ struct owner *owner_new(const struct owner_links *links) {
     owner->site->io->random(owner->site->io, &owner->secret, sizeof owner->secret);
     owner->holdings = mem_zalloc(owner->site->ledger->segment_count * sizeof *owner->holdings);
     owner->expiry_changes = changes_new();
-    struct list *lists[] = {&owner->loads,  &owner->spare_visits, &owner->visits,      &owner->runnable,
-                            &owner->parked, &owner->prepared,     &owner->checkpoints, &owner->preloads};
+    struct list *lists[] = {&owner->loads,       &owner->spare_visits, &owner->visits,
+                            &owner->runnable,    &owner->parked,       &owner->prepared,
+                            &owner->checkpoints, &owner->preloads,     &owner->reloads};
     for (size_t i = 0; i < COUNT_OF(lists); i++) list_init(lists[i]);
     return owner;
 }
@@ -37,6 +38,7 @@ void owner_free(struct owner *owner) {
     if (owner->shipper != NULL) owner_end(owner);
     loader_free(owner);
     preload_free(owner);
+    reloader_free(owner);
     visit_free_spares(owner);
     changes_free(owner->expiry_changes);
     idmap_free(&owner->visits_by_id);
@@ -59,6 +61,7 @@ void owner_begin(struct owner *owner) {
     owner->liveness.count = owner->departures.count = 0;
     owner->next_wave_ms = owner->settled_index = 0;
     owner->wedged = false;
+    owner->memory = (struct memory){.seats_free = true};
     owner_follow_ledger(owner);
 }
 
@@ -209,7 +212,7 @@ void owner_tick(struct owner *owner) {
     owner->stirred = true;
     if (now_ms < owner->next_review_ms) return;
     owner->next_review_ms = now_ms + REVIEW_EVERY_MS;
-    owner->checkpoints_due = owner->loads_due = true;
+    owner->checkpoints_due = owner->loads_due = owner->memory.reviewing = true;
     if (!site_lone(owner->site)) placement_review(owner);
 }
 
@@ -227,6 +230,7 @@ bool owner_run(struct owner *owner) {
 void owner_flush(struct owner *owner) {
     waiters_run(owner->waiters);
     loader_run(owner);
+    if (residency_limited(owner)) evictor_run(owner);
     checkpointer_run(owner);
     moves_run(owner);
     shipper_flush(owner->shipper, site_raft(owner->site).partner);
@@ -263,6 +267,12 @@ enum segment_condition owner_condition(const struct owner *owner, uint32_t segme
     return loader_hopeless(owner, segment) ? SEGMENT_DAMAGED : SEGMENT_RECOVERING;
 }
 
+bool owner_unloaded(const struct owner *owner, uint32_t segment) {
+    const struct holding *holding = &owner->holdings[segment];
+    return residency_limited(owner) && holding_in_memory(holding) &&
+           !segment_whole(holding->segment, ALL_DATABASES);
+}
+
 void owner_add_counts(const struct owner *owner, uint64_t *keys, uint64_t *expiring) {
     for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
         if (holding_in_memory(&owner->holdings[i]))
@@ -273,6 +283,9 @@ void owner_add_counts(const struct owner *owner, uint64_t *keys, uint64_t *expir
 struct owner_stats owner_stats(const struct owner *owner) {
     struct owner_stats stats = owner->totals;
     if (owner->shipper == NULL) return stats;
+    stats.memory_bytes = owner->memory.used_bytes;
+    for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++)
+        stats.unloaded_segments += owner_unloaded(owner, i);
     stats.locks = locks_count(owner->locks);
     stats.watches = watches_count(owner->watches);
     stats.waiters = waiters_count(owner->waiters);

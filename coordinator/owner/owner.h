@@ -82,7 +82,9 @@ enum segment_condition {
     SEGMENT_CONDITIONS,
 };
 enum segment_condition owner_condition(const struct owner *owner, uint32_t segment);
-/* Adds those of the segments in memory, by database. */
+/* Whether the segment is served with some or all of its keys on disk alone. */
+bool owner_unloaded(const struct owner *owner, uint32_t segment);
+/* Adds those of the segments that are served, by database. */
 void owner_add_counts(const struct owner *owner, uint64_t *keys, uint64_t *expiring);
 
 struct owner_stats {
@@ -90,6 +92,8 @@ struct owner_stats {
     uint64_t uncommitted;
     uint64_t precommits, aborts, checkpoints, recoveries, expired_keys; /* Since the process started. */
     uint64_t failed_checkpoints;
+    uint64_t unloads, reloads, key_fetches;
+    size_t memory_bytes, unloaded_segments; /* 0 without a limit. */
     struct commit_timings timings;
 };
 struct owner_stats owner_stats(const struct owner *owner);

@@ -5,7 +5,7 @@
  * followed. A message is a format version, a kind and the segment. Losing one costs time, and nothing else.
  */
 #include "coordinator/members/presence.h"
-#include "coordinator/owner/state.h"
+#include "coordinator/owner/residency.h"
 
 #define PRELOAD_VERSION 1
 #define PRELOADS_MAX 8    /* On one heir. */
@@ -148,12 +148,14 @@ void preload_tick(struct owner *owner, uint64_t now_ms) {
         if (now_ms > preload->asked_ms + KEEP_MS ||
             copy_summary(storage, preload->segment)->image.position > preload->upto.position) {
             drop(preload);
-        } else if (preload->built == NULL && copy_holds(storage, preload->segment, preload->upto)) {
+        } else if (preload->built == NULL && copy_holds(storage, preload->segment, preload->upto) &&
+                   evictor_admits_load(owner, preload->segment, false)) {
             preload->building = true;
             copy_recover(storage,
                          &(struct recovery_request){.segment = preload->segment,
                                                     .committed = preload->upto,
-                                                    .secret = &owner->secret},
+                                                    .secret = &owner->secret,
+                                                    .into = residency_new_segment(owner, preload->segment)},
                          on_built, preload);
         }
     }
@@ -169,6 +171,16 @@ void preload_take(struct owner *owner, struct recovery_request *request) {
     request->urgent |= preload->built != NULL;
     preload->built = NULL;
     drop(preload);
+}
+
+size_t preload_bytes(const struct owner *owner) {
+    size_t bytes = 0;
+    LIST_EACH(link, &owner->preloads) {
+        const struct preload *preload = preload_at(link);
+        if (preload->building) bytes += evictor_estimate(owner, preload->segment);
+        if (preload->built != NULL) bytes += segment_resident_bytes(preload->built);
+    }
+    return bytes;
 }
 
 void preload_free(struct owner *owner) {

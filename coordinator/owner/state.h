@@ -26,6 +26,49 @@ struct forewarning {
     bool done;
 };
 
+/* How much of a segment that is served is in memory, under a limit (residency.h). */
+struct residence {
+    /* As of the latest census. */
+    size_t bytes, spare_bytes;
+    bool whole;
+    bool stale; /* It may have changed since. */
+
+    uint64_t heat; /* Recent uses. */
+    uint64_t used_ms, whole_ms;
+    size_t kept_bytes;    /* What the latest unloading had to leave. */
+    size_t litter_bytes;  /* Unloaded, and yet to be freed. */
+    size_t transit_bytes; /* The most that the reload under way can bring. */
+
+    bool leaving;                    /* Its last image has been asked for. */
+    bool pinned, considered, chosen; /* Within one run of the evictor. */
+    bool weighed, writing;           /* Within one request, like the next two. */
+    size_t total_before, spare_before;
+
+    struct segment *sieve; /* For the keys to fetch next, or NULL. */
+    bool wanted_whole, reloading;
+    uint32_t failures;
+    uint64_t retry_ms;
+};
+
+#define SCANS_REMEMBERED 4
+
+/* An owner's memory under a limit. */
+struct memory {
+    size_t used_bytes;
+    size_t wanted_bytes;  /* By the largest load that waits for room. */
+    size_t offered_bytes; /* The room that the evictor last tried to make. */
+    bool relief_coming;   /* Some of it is on its way to being free. */
+    bool exhausted;       /* It is past the limit, and nothing can be unloaded. */
+    bool seats_free;
+    bool reviewing; /* The next census looks at every segment. */
+    uint64_t now_ms, next_cooling_ms, next_promotion_ms, next_sweep_ms;
+    uint32_t reload_cursor;
+    struct {
+        uint32_t segment;
+        uint64_t until_ms;
+    } scans[SCANS_REMEMBERED]; /* Where the next call of a SCAN is likely to go on. */
+};
+
 /* What this node has of one segment. */
 struct holding {
     enum holding_state state;
@@ -46,6 +89,8 @@ struct holding {
 
     uint64_t images_begun, images_ended; /* Numbers of this holding's checkpoints. */
     uint64_t image_wanted, image_made;
+
+    struct residence residence;
 };
 
 struct liveness {
@@ -63,6 +108,7 @@ struct owner {
     struct holding *holdings;
     struct list loads;    /* They outlast an incarnation, because a worker has them. */
     struct list preloads; /* Likewise. */
+    struct list reloads;  /* Likewise. */
     struct list spare_visits;
     size_t spare_visit_count;
     struct changes *expiry_changes;
@@ -99,6 +145,7 @@ struct owner {
     bool handing_over;
     uint64_t next_review_ms;
     uint32_t sweep_cursor;
+    struct memory memory;
 };
 
 static inline bool holding_in_memory(const struct holding *holding) {
@@ -111,6 +158,9 @@ void holding_move(struct owner *owner, uint32_t segment, enum holding_state stat
 /* loader.c */
 void loader_demand(struct owner *owner, uint32_t segment);
 bool loader_hopeless(const struct owner *owner, uint32_t segment);
+/* Recovers the segment as it is committed, without the transactions that are aborted or undecided. */
+void loader_recover(struct owner *owner, const struct recovery_request *request, copy_recover_fn *done,
+                    void *ctx);
 void loader_run(struct owner *owner);
 void loader_free(struct owner *owner);
 
@@ -125,6 +175,8 @@ void placement_review(struct owner *owner);
 /* moves.c */
 void moves_review(struct owner *owner);
 void moves_run(struct owner *owner);
+/* Begins to release a segment that is ready, perhaps to this very node. */
+void moves_drain(struct owner *owner, uint32_t segment, member_id heir, uint64_t now_ms);
 /* The segment must hold no lock, and nothing uncommitted. */
 void moves_release(struct owner *owner, uint32_t segment, member_id heir);
 
@@ -133,6 +185,8 @@ bool preload_pursue(struct owner *owner, uint32_t segment, member_id heir, uint6
 void preload_tick(struct owner *owner, uint64_t now_ms);
 /* Gives the request what this node has preloaded of its segment, if anything. */
 void preload_take(struct owner *owner, struct recovery_request *request);
+/* About what the preloads take in memory. */
+size_t preload_bytes(const struct owner *owner);
 void preload_free(struct owner *owner);
 
 /* replicas.c */

@@ -18,6 +18,8 @@ static const char *const obstacle_texts[OBSTACLE_COUNT] = {
     [OBSTACLE_MOVE] = "the key's segment is moving to another node",
     [OBSTACLE_SPACE] = "the disk of the key's owner is nearly full",
     [OBSTACLE_RECOVERY] = "the key's segment is being recovered from a disk that does not answer",
+    [OBSTACLE_RELOAD] = "the key is being read back from a disk that does not answer",
+    [OBSTACLE_MEMORY] = "unloading segments waits for a disk or a majority that does not answer",
     [OBSTACLE_CHECKPOINT] = "a checkpoint waits for a disk or a majority that does not answer",
     [OBSTACLE_DISK] = "the disk of the key's owner does not answer",
     [OBSTACLE_OWN_WORK] = "the node lost touch with a majority in the middle of the command",
@@ -59,6 +61,8 @@ void visit_end(struct owner *owner, struct visit *visit) {
     /* A script or a BEGIN may have piled up millions of small requests. */
     patience_ask(owner->site, visit->steps_done * STEP_WEIGHT_BYTES + changes_redo_bytes(visit->changes));
     changes_undo(visit->changes);
+    /* What it held may have been all that was in the way. */
+    if (owner->memory.exhausted && visit->state != VISIT_RUNNING) owner->memory.exhausted = false;
     VEC_FREE(&visit->boundaries);
     locks_release(owner->locks, &visit->locker);
     if (visit->listed) idmap_remove(&owner->visits_by_id, visit->id.front, visit->id.number);
@@ -89,7 +93,8 @@ static void rewind_to(struct visit *visit, uint64_t step) {
 bool visit_take_request(struct owner *owner, struct visit *visit, const struct request *request) {
     visit->request = *request;
     visit->retained = visit->admitted = false;
-    visit->next_step = visit->deadline_ms = 0;
+    visit->seated = owner->memory.seats_free;
+    visit->next_step = visit->deadline_ms = visit->gathered_bytes = 0;
     visit->arrival_csn = reporter_last_csn(owner->reporter);
     if (request->rewind_to < request->first_step) rewind_to(visit, request->rewind_to);
     if (request->idle_ms > 0 && request->steps.len > 0) {

@@ -22,6 +22,8 @@ enum obstacle {
     OBSTACLE_SPACE,
     /* From here on, work is advancing, so the wait has no limit (rule F5). */
     OBSTACLE_RECOVERY,
+    OBSTACLE_RELOAD,
+    OBSTACLE_MEMORY,
     OBSTACLE_CHECKPOINT,
     OBSTACLE_DISK,
     OBSTACLE_OWN_WORK, /* It lets other requests have a turn. */
@@ -49,11 +51,15 @@ struct visit {
     int64_t wall_ms; /* The same for all its steps; in an interactive transaction, for those of a request. */
     uint64_t deadline_ms, next_busy_ms; /* Set when it first has to wait. */
 
+    size_t displaced_bytes; /* Under a memory limit: what its changes took out of segments, for the undo. */
+
     /* The request in hand. */
     struct request request;
     struct decoded_steps decoded;
     bool retained; /* It borrows from `bytes`, and no longer from the message. */
     bool admitted; /* It has passed the gates once, so a drain lets it finish. */
+    bool seated;   /* See needs.c. */
+    size_t gathered_bytes;
     size_t next_step;
     uint64_t arrival_csn;
     enum obstacle obstacle;

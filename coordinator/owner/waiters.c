@@ -3,7 +3,7 @@
  * Q3. A deferred waiter is woken when it is called, or when the key no longer holds what it wants. */
 #include "coordinator/owner/waiters.h"
 
-#include "coordinator/owner/state.h"
+#include "coordinator/owner/residency.h"
 
 #define WANTS WANT_TYPE(VALUE_TYPE_COUNT)
 
@@ -351,6 +351,12 @@ static bool review(struct waiters *waiters, struct line *line) {
     if (holding->epoch != line->epoch || holding->state == HOLDING_RELEASED) return false;
     if (!holding_in_memory(holding)) {
         loader_demand(owner, line->segment);
+        return false;
+    }
+    struct key_ref key = {line->db, {line->name, line->name_len}, line->hash};
+    if (!segment_knows(holding->segment, &key)) {
+        REACHED(owner->site->io, "a line's key is unloaded");
+        reloader_want_key(owner, line->segment, &key);
         return false;
     }
     if (held_for(waiters, line) != line->wanted) {

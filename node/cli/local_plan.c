@@ -169,6 +169,8 @@ int local_plan_make(struct io *io, const struct local_request *request, struct l
                 add_file("--password-file", request->password_file, plan, err) == 0 &&
                 add_file("--tls-cert", request->tls_cert, plan, err) == 0 &&
                 add_file("--tls-key", request->tls_key, plan, err) == 0;
+    for (size_t i = 0; made && request->max_memory != NULL && i < plan->count; i++)
+        child_add_word(&plan->nodes[i].child, "--max-memory=%s", request->max_memory);
     buf_free(&list);
     return made ? 0 : -1;
 }

@@ -14,6 +14,7 @@ struct local_request {
     const char *dir;
     const char *password_file;      /* Or NULL. */
     const char *tls_cert, *tls_key; /* Or both NULL. */
+    const char *max_memory;         /* As the user wrote it, or NULL. */
     uint32_t first_port;
     uint32_t first_http_port; /* Or 0. */
     uint32_t node_count;

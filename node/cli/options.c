@@ -2,6 +2,7 @@
 #include "node/cli/options.h"
 
 #include "base/check.h"
+#include "base/mem.h"
 #include "node/cli/spelling.h"
 
 #include <ctype.h>
@@ -26,6 +27,25 @@ bool options_read_number(struct slice text, uint32_t min, uint32_t max, uint32_t
     }
     *number = (uint32_t)sum;
     return text.len > 0 && sum >= min;
+}
+
+static bool read_size(const struct option_row *row, struct option_value *value) {
+    static const struct {
+        const char *name;
+        uint64_t bytes;
+    } units[] = {{"", 1},           {"b", 1},           {"k", 1000},         {"kb", KIB},
+                 {"kib", KIB},      {"m", 1000000},     {"mb", MIB},         {"mib", MIB},
+                 {"g", 1000000000}, {"gb", 1024 * MIB}, {"gib", 1024 * MIB}, {"t", 1000000000000},
+                 {"tb", MIB * MIB}, {"tib", MIB * MIB}};
+    size_t digits = strspn(value->text, "0123456789");
+    uint64_t count = strtoull(value->text, NULL, 10);
+    for (size_t i = 0; digits > 0 && i < COUNT_OF(units); i++) {
+        if (strcasecmp(value->text + digits, units[i].name) != 0 || count > row->max * MIB / units[i].bytes)
+            continue;
+        value->bytes = count * units[i].bytes;
+        return count == 0 || value->bytes >= row->min * MIB;
+    }
+    return false;
 }
 
 static const char *take_word(struct parser *parser) {
@@ -117,6 +137,9 @@ static int complete_value(const struct option_row *row, struct option_value *val
         !options_read_number(slice_of(value->text), row->min, row->max, &value->number))
         return err_set(err, ERR_INVALID, "%s must be a whole number from %u to %u, not \"%s\"", value->source,
                        row->min, row->max, value->text);
+    if (row->kind == OPTION_SIZE && !read_size(row, value))
+        return err_set(err, ERR_INVALID, "%s must be a size like 512mb or 2gb, from %umb to %ugb, not \"%s\"",
+                       value->source, row->min, row->max / 1024, value->text);
     return 0;
 }
 

@@ -10,6 +10,7 @@
 enum option_kind {
     OPTION_TEXT,
     OPTION_NUMBER,
+    OPTION_SIZE, /* Bytes, or with one of the units that Redis knows. 0 is always allowed. */
     OPTION_FLAG,
     OPTION_OPERAND, /* A bare word, and not read from the environment. */
 };
@@ -21,13 +22,14 @@ struct option_row {
     const char *help;
     const char *fallback; /* The default, as a user would type it; or NULL. */
     bool required;
-    uint32_t min, max; /* Of a number. */
+    uint32_t min, max; /* Of a number; of a size, in MiB. */
 };
 
 struct option_value {
     bool given;       /* By the user, not by the fallback. Of a flag: whether it is on. */
     const char *text; /* Borrowed from the words, the environment or the row. NULL if there is none. */
     uint32_t number;
+    uint64_t bytes;  /* Of a size. */
     char source[40]; /* "--port" or "REDOUBT_PORT", for errors. */
 };
 

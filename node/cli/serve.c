@@ -30,6 +30,7 @@ enum {
     REPLACE_AFTER,
     MOVE_RATE,
     SEGMENTS,
+    MAX_MEMORY,
     MAX_CLIENTS,
     SCRIPT_TIMEOUT,
     TRANSACTION_TIMEOUT
@@ -65,6 +66,9 @@ static const struct option_row options[] = {
                      .help = "the cluster's secret, from \"redoubt keygen\""},
     [SEGMENTS] = {"segments", OPTION_NUMBER, "N", "the number of segments of a new store (default 256)",
                   .min = 1, .max = LIMIT_SEGMENTS},
+    [MAX_MEMORY] = {"max-memory", OPTION_SIZE, "SIZE",
+                    "keep this much data in memory, like 2gb, and the rest on disk", .min = 1,
+                    .max = LIMIT_MEMORY_MIB},
     [MAX_CLIENTS] = {"max-clients", OPTION_NUMBER, "N", "the most clients at once (default 10000)", .min = 1,
                      .max = 1000000},
     [SCRIPT_TIMEOUT] = {"script-timeout", OPTION_NUMBER, "SECONDS",
@@ -150,6 +154,7 @@ static int read_options(const struct option_value *values, struct node_options *
     node_default_options(node);
     node->max_guests = guest_limit();
     if (values[SEGMENTS].given) node->segment_count = values[SEGMENTS].number;
+    node->tuning.memory_limit_bytes = values[MAX_MEMORY].bytes;
     if (values[MAX_CLIENTS].given) node->max_clients = values[MAX_CLIENTS].number;
     if (values[SCRIPT_TIMEOUT].given) node->tuning.script_ms = values[SCRIPT_TIMEOUT].number * 1000;
     if (values[TRANSACTION_TIMEOUT].given)

@@ -63,6 +63,25 @@ static void print_voters(const json_t *nodes) {
     if (count > 0) putchar('\n');
 }
 
+static void print_memory(const json_t *nodes, const json_t *segments) {
+    size_t printed = 0;
+    for (size_t i = 0; i < json_array_size(nodes); i++) {
+        const json_t *node = json_array_get(nodes, i), *memory = json_object_get(node, "memory");
+        if (memory == NULL) continue;
+        size_t unloaded = 0;
+        for (size_t k = 0; k < json_array_size(segments); k++) {
+            const json_t *segment = json_array_get(segments, k);
+            unloaded += json_is_true(json_object_get(segment, "unloaded")) &&
+                        holds(json_object_get(segment, "owner"), text_of(node, "name"));
+        }
+        printf("%-11s%s has %lld of %lld MiB in use, and %zu segment%s unloaded\n",
+               printed++ == 0 ? "Memory:" : "", text_of(node, "name"),
+               json_integer_value(json_object_get(memory, "used")) / (json_int_t)MIB,
+               json_integer_value(json_object_get(memory, "limit")) / (json_int_t)MIB, unloaded,
+               unloaded == 1 ? "" : "s");
+    }
+}
+
 static void print_summary(const json_t *status) {
     const json_t *nodes = json_object_get(status, "nodes"), *segments = json_object_get(status, "segments");
     printf("Health:    %s\n", query_says_healthy(status) ? "healthy" : "NOT healthy");
@@ -71,6 +90,7 @@ static void print_summary(const json_t *status) {
     print_voters(nodes);
     printf("Segments:  %zu ready, %zu recovering, %zu cold\n", count_segments(segments, "state", "ready"),
            count_segments(segments, "state", "recovering"), count_segments(segments, "state", "cold"));
+    print_memory(nodes, segments);
     json_int_t copies = json_integer_value(json_object_get(json_object_get(status, "moves"), "copies"));
     json_int_t owners = json_integer_value(json_object_get(json_object_get(status, "moves"), "owners"));
     if (copies + owners > 0)

@@ -295,6 +295,8 @@ static void answer_failed(struct batch *batch, enum txn_outcome outcome, const c
             reply_error(batch->hooks.output, why);
         } else if (outcome == TXN_ABANDONED) {
             batch->abandoned = true;
+        } else if (outcome == TXN_NO_MEMORY) {
+            reply_errorf(batch->hooks.output, "OOM command not allowed: %s", why);
         } else if (outcome == TXN_ABORTED) {
             reply_aborted(batch->hooks.output, why);
         } else {
@@ -354,7 +356,8 @@ static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const c
     struct batch *batch = ctx;
     time_transaction(batch);
     bool unwatch = ends_watch(next_unit(batch));
-    bool refused = outcome == TXN_TOO_LARGE || outcome == TXN_NO_SPACE || outcome == TXN_DAMAGED;
+    bool refused = outcome == TXN_TOO_LARGE || outcome == TXN_NO_SPACE || outcome == TXN_DAMAGED ||
+                   outcome == TXN_NO_MEMORY;
     if (outcome == TXN_COMMITTED) {
         answer_committed(batch);
     } else if (refused && batch->running_units > 1) {

@@ -63,6 +63,7 @@ int clients_open(struct io *io, const struct clients_options *options, struct fr
     *server = (struct server){
         .io = io, .front = front, .view = *view, .view_ctx = view_ctx, .max_clients = options->max_clients};
     server->broadcast = options->broadcast;
+    server->max_memory_bytes = options->max_memory_bytes;
     server->started_ms = server->now_ms = io->now_ms(io);
     server->slowlog =
         (struct slowlog){.threshold_us = SLOWLOG_DEFAULT_THRESHOLD_US, .max_length = SLOWLOG_DEFAULT_LENGTH};

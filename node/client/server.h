@@ -29,6 +29,7 @@ struct server {
     char node_name[LIMIT_NAME_BYTES + 1];
     unsigned port;
     uint32_t max_clients;
+    size_t max_memory_bytes;
     char run_id[41];
     uint64_t started_ms;
     uint64_t now_ms; /* As of the last tick, so that no command reads the clock. */

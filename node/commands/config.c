@@ -19,6 +19,7 @@ enum setting_kind {
     FACT_NUMBER,
     FACT_PORT,
     FACT_MAX_CLIENTS,
+    FACT_MAX_MEMORY,
     HINT,
     SLOWLOG_THRESHOLD,
     SLOWLOG_LENGTH,
@@ -38,7 +39,7 @@ static const struct setting settings[] = {
     {"cluster-enabled", FACT_TEXT, .text = "no"},
     {"databases", FACT_NUMBER, .number = LIMIT_DATABASES},
     {"maxclients", .kind = FACT_MAX_CLIENTS},
-    {"maxmemory", FACT_NUMBER, .number = 0},
+    {"maxmemory", .kind = FACT_MAX_MEMORY},
     {"maxmemory-policy", FACT_TEXT, .text = "noeviction"},
     {"notify-keyspace-events", FACT_TEXT, .text = ""},
     {"port", .kind = FACT_PORT},
@@ -78,6 +79,7 @@ static const char *value_of(const struct server *server, const struct setting *s
     int64_t number = setting->number;
     if (setting->kind == FACT_PORT) number = server->port;
     if (setting->kind == FACT_MAX_CLIENTS) number = server->max_clients;
+    if (setting->kind == FACT_MAX_MEMORY) number = (int64_t)server->max_memory_bytes;
     if (setting->kind == SLOWLOG_THRESHOLD) number = server->slowlog.threshold_us;
     if (setting->kind == SLOWLOG_LENGTH) number = (int64_t)server->slowlog.max_length;
     if (setting->kind == HINT && server->hints[setting->slot].set)

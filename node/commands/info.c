@@ -56,7 +56,7 @@ static void write_memory(const struct server *server, struct buf *text) {
     add_bytes(text, "used_memory", usage.private_bytes);
     add_bytes(text, "used_memory_rss", usage.resident_bytes);
     add_bytes(text, "used_memory_peak", usage.peak_resident_bytes);
-    add_number(text, "maxmemory", 0);
+    add_bytes(text, "maxmemory", server->max_memory_bytes);
     add_text(text, "maxmemory_policy", "noeviction");
 }
 

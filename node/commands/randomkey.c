@@ -1,4 +1,6 @@
-/* RANDOMKEY: every segment offers one of its keys, and the front takes one offer, by the segments' sizes. */
+/* RANDOMKEY: every segment offers one of its keys, and the front takes one offer, by the segments' sizes.
+ *
+ * An unloaded segment offers only its size, and is asked again, and so loaded, if it wins. */
 #include "node/commands/keys_common.h"
 
 #include "base/pack.h"
@@ -13,6 +15,7 @@ struct offer {
     uint64_t key_count;
     uint64_t chance; /* The front has no randomness of its own. */
     struct slice name;
+    bool nameless;
 };
 
 struct candidates {
@@ -30,22 +33,18 @@ static void consider_key(void *ctx, struct slice name, enum value_type type) {
 static void run_offer(struct step *step) {
     struct survey *survey = survey_open(step);
     struct candidates candidates = {.draw = draw_begin(step)};
+    bool nameless = !survey_can_walk(survey) && survey_count(survey) > 0;
     uint64_t cursor = survey_cursor_at(survey, draw_below(&candidates.draw, UINT32_MAX));
     /* The first lap starts anywhere, so it takes a second to be sure of every key. */
-    for (unsigned laps = 0; laps < 2 && candidates.count < CANDIDATES; laps += cursor == 0) {
+    for (unsigned laps = 0; !nameless && laps < 2 && candidates.count < CANDIDATES; laps += cursor == 0) {
         survey_walk(survey, &cursor, CANDIDATES, consider_key, &candidates);
     }
-    if (candidates.count > 0) {
+    if (candidates.count > 0 || nameless) {
         pack_uint(step->result, survey_count(survey));
         pack_uint(step->result, draw_below(&candidates.draw, UINT32_MAX));
-        pack_bytes(step->result, candidates.chosen);
+        if (!nameless) pack_bytes(step->result, candidates.chosen);
     }
     survey_close(survey);
-}
-
-static bool plan_randomkey(struct call *call) {
-    call_each_segment(call, STEP_SURVEY, 1, call->argv);
-    return true;
 }
 
 static struct offer offer_of(const struct call *call, uint32_t step) {
@@ -53,20 +52,51 @@ static struct offer offer_of(const struct call *call, uint32_t step) {
     struct offer offer;
     offer.key_count = unpack_uint(&in);
     offer.chance = unpack_uint(&in);
+    offer.nameless = offer.key_count > 0 && !unpack_more(&in);
     offer.name = unpack_bytes(&in);
     return offer;
 }
 
-static void reply_randomkey(const struct call *call, struct buf *out) {
+enum {
+    MEMO_FIRST_STEP, /* Of the latest round. */
+};
+
+/* The step of the latest round whose offer is taken. */
+static uint32_t winner_of(const struct call *call) {
     uint64_t key_count = 0;
-    struct slice chosen = {0};
-    for (uint32_t i = 0; i < call->step_count; i++) {
+    uint32_t winner = (uint32_t)call->memo[MEMO_FIRST_STEP];
+    for (uint32_t i = winner; i < call->step_count; i++) {
         struct offer offer = offer_of(call, i);
         key_count += offer.key_count;
-        if (key_count > 0 && offer.chance % key_count < offer.key_count) chosen = offer.name;
+        if (key_count > 0 && offer.chance % key_count < offer.key_count) winner = i;
     }
-    if (key_count > 0) {
-        reply_bulk(out, chosen);
+    return winner;
+}
+
+static bool plan_randomkey(struct call *call) {
+    if (call->round == 0) {
+        call->memo[MEMO_FIRST_STEP] = 0;
+        call_each_segment(call, STEP_SURVEY, 1, call->argv);
+        return false;
+    }
+    uint32_t winner = winner_of(call);
+    struct offer offer = offer_of(call, winner);
+    if (call->round == 1 ? !offer.nameless : offer.key_count > 0) return true;
+    struct slice argv[] = {call->argv[0], SLICE("load")};
+    call->memo[MEMO_FIRST_STEP] = call->step_count;
+    if (call->round == 1) {
+        call_segment_step(call, STEP_SURVEY, winner, COUNT_OF(argv), argv);
+        return false;
+    }
+    /* The winner's keys had all expired. */
+    call_each_segment(call, STEP_SURVEY, COUNT_OF(argv), argv);
+    return true;
+}
+
+static void reply_randomkey(const struct call *call, struct buf *out) {
+    struct offer offer = offer_of(call, winner_of(call));
+    if (offer.key_count > 0) {
+        reply_bulk(out, offer.name);
     } else {
         reply_null(out, call->resp3);
     }

@@ -22,6 +22,7 @@ static void write_process(struct exposition *out, const struct node_parts *node)
     metric_seconds(out, "cpu_seconds_total", "CPU time of all threads.",
                    usage.user_cpu_us + usage.system_cpu_us);
     metric(out, "memory_resident_bytes", "The process's resident memory.", usage.resident_bytes);
+    metric(out, "memory_limit_bytes", "--max-memory, or 0.", server->max_memory_bytes);
     metric(out, "tls_expiry_timestamp_seconds", "When the certificate chain expires, or 0 without TLS.",
            usage.certificate_expiry_s);
 }
@@ -67,17 +68,12 @@ static void write_scripts(struct exposition *out, const struct script_stats *sta
 
 static void write_outcomes(struct exposition *out, const struct coordinator *coordinator) {
     static const char *const causes[] = {
-        [TXN_UNKNOWN] = "outcome_unknown",
-        [TXN_UNAVAILABLE] = "unavailable",
-        [TXN_WATCH_FAILED] = "watch",
-        [TXN_TOO_LARGE] = "too_large",
-        [TXN_NO_SPACE] = "no_space",
-        [TXN_DAMAGED] = "damaged",
-        [TXN_GIVEN_UP] = "script_stopped",
-        [TXN_ABORTED] = "aborted",
-        [TXN_TIMED_OUT] = NULL,
-        [TXN_INTERRUPTED] = NULL,
-        [TXN_ABANDONED] = NULL, /* No failures. */
+        [TXN_UNKNOWN] = "outcome_unknown", [TXN_UNAVAILABLE] = "unavailable",
+        [TXN_WATCH_FAILED] = "watch",      [TXN_TOO_LARGE] = "too_large",
+        [TXN_NO_SPACE] = "no_space",       [TXN_NO_MEMORY] = "no_memory",
+        [TXN_DAMAGED] = "damaged",         [TXN_GIVEN_UP] = "script_stopped",
+        [TXN_ABORTED] = "aborted",         [TXN_TIMED_OUT] = NULL,
+        [TXN_INTERRUPTED] = NULL,          [TXN_ABANDONED] = NULL, /* No failures. */
     };
     _Static_assert(COUNT_OF(causes) == TXN_OUTCOME_COUNT, "every outcome has a name");
     struct front_stats front = front_stats(coordinator_front(coordinator));
@@ -108,6 +104,13 @@ static void write_owner(struct exposition *out, const struct owner *owner) {
     metric(out, "checkpoints_total", "Images made.", stats.checkpoints);
     metric(out, "checkpoints_failed_total", "Images that could not be written.", stats.failed_checkpoints);
     metric(out, "segment_recoveries_total", "Segments loaded into memory.", stats.recoveries);
+    metric(out, "memory_counted_bytes", "What counts against --max-memory; 0 without it.",
+           stats.memory_bytes);
+    metric(out, "segments_unloaded", "Segments that are served with keys on disk alone.",
+           stats.unloaded_segments);
+    metric(out, "segment_unloads_total", "Whole segments unloaded, to make room.", stats.unloads);
+    metric(out, "segment_reloads_total", "Unloaded segments read back whole.", stats.reloads);
+    metric(out, "key_fetches_total", "Unloaded segments read for a few of their keys.", stats.key_fetches);
     metric(out, "expired_keys_total", "Keys deleted because they expired.", stats.expired_keys);
 
     uint64_t keys[LIMIT_DATABASES] = {0}, expiring[LIMIT_DATABASES] = {0}, total = 0;

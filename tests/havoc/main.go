@@ -26,6 +26,7 @@ type options struct {
 	serveWithin time.Duration
 	hangAfter   time.Duration
 	maxMoves    int
+	maxMemory   int
 	expectLoss  bool
 	out         string
 }
@@ -65,6 +66,7 @@ func parseOptions(arguments []string) (options, error) {
 	flags.DurationVar(&o.serveWithin, "serve-within", 3*time.Second, "the longest `TIME` without service, with one node or link out")
 	flags.DurationVar(&o.hangAfter, "hang-after", 10*time.Second, "the `TIME` after which a request counts as hung")
 	flags.IntVar(&o.maxMoves, "max-moves", 4, "a segment may get `N` new epochs, with one node or link out")
+	flags.IntVar(&o.maxMemory, "max-memory", 0, "give each node `N` MiB, and the store twice the data that fits")
 	flags.BoolVar(&o.expectLoss, "expect-loss", false, "exit 0 only if the store is caught losing writes")
 	flags.StringVar(&o.out, "out", "build/chaos", "the `DIR` in which each run makes a folder")
 	err := flags.Parse(arguments)
@@ -82,6 +84,8 @@ func parseOptions(arguments []string) (options, error) {
 		return o, fmt.Errorf("--nodes is 3 or 5, not %d", o.nodes)
 	case *seconds < 0 || *seconds > 86400:
 		return o, errors.New("--seconds is from 0 to 86400")
+	case o.maxMemory < 0 || o.maxMemory > 1024 || o.maxMemory > 0 && o.target != "redoubt":
+		return o, errors.New("--max-memory is from 0 to 1024, and only for the target redoubt")
 	case o.rate < 10 || o.rate > 10000:
 		return o, errors.New("--rate is from 10 to 10000")
 	case o.hold < time.Second || o.serveWithin <= 0 || o.maxMoves < 0:

@@ -63,7 +63,7 @@ func joinLine(argv []string, node, through int) (line []string) {
 }
 
 // newRedoubtHosts makes one host more than there are founders, for a node that joins.
-func newRedoubtHosts(count int, folder string) ([]host, error) {
+func newRedoubtHosts(count int, folder string, extra []string) ([]host, error) {
 	// A copy, so that a build during the run does not change what restarts.
 	program, err := os.ReadFile(os.Getenv("REDOUBT_BINARY"))
 	if err != nil {
@@ -81,8 +81,8 @@ func newRedoubtHosts(count int, folder string) ([]host, error) {
 		founders = append(founders, nodeName(node)+"="+peerAddress(node))
 	}
 	return newProcessHosts(count+1, folder, func(node int, dir string) []string {
-		return []string{binary, "serve", "--dir", dir, "--port", "6379", "--name", nodeName(node),
-			"--secret-file", secret, "--cluster", strings.Join(founders, ",")}
+		line := append([]string{binary, "serve", "--dir", dir, "--port", "6379", "--name", nodeName(node)}, extra...)
+		return append(line, "--secret-file", secret, "--cluster", strings.Join(founders, ","))
 	})
 }
 

@@ -99,7 +99,7 @@ func (r *run) prepare() (err error) {
 		r.hosts, err = newContainerHosts(r.folder)
 		r.store = &redoubtStore{hosts: r.hosts}
 	default:
-		if r.hosts, err = newRedoubtHosts(r.nodes, r.folder); err == nil {
+		if r.hosts, err = newRedoubtHosts(r.nodes, r.folder, memoryOptions(r.maxMemory)); err == nil {
 			r.hosts, r.spare = r.hosts[:r.nodes], r.hosts[r.nodes].(*processHost)
 			r.archive, err = newArchive(r)
 		}
@@ -128,11 +128,18 @@ func (r *run) execute() (err error) {
 	if err := r.settle(); err != nil {
 		return err
 	}
+	if err := r.loadBallast(); err != nil {
+		return err
+	}
 	r.record = newRecord(len(r.hosts))
-	stopClients := r.startClients()
+	stopClients, stopChurn := r.startClients(), r.churnBallast()
 	err = r.playRounds()
+	stopChurn()
 	stopClients()
 	if err != nil {
+		return err
+	}
+	if err := r.checkBallast(); err != nil {
 		return err
 	}
 	r.groups.retireAll()

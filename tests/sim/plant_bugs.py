@@ -95,6 +95,12 @@ BUGS = [
         "pack_txn_id(&left_out, txn->id);", "if (!txn->aborted) pack_txn_id(&left_out, txn->id);"),
     Bug("a backup has all that a replica holds", "coordinator/backup/keeper.c",
         "{segment, listed->committed,", "{segment, copy_summary(site->storage, segment)->last,"),
+    Bug("a segment is unloaded before its writes commit", "coordinator/owner/evictor.c",
+        "return committed && ", "return "),
+    Bug("unloading drops the keys of open transactions", "partition/unload.c",
+        "            segment_keep(segment, &key);\n", ""),
+    Bug("a fetch brings back a key that has changed since", "partition/unload.c",
+        "if (added > 0) move_key(", "if (name.entry != NULL) move_key("),
 ]
 
 

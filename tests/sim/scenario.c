@@ -28,6 +28,15 @@ static struct tuning draw_tuning(struct dice *dice) {
     return tuning;
 }
 
+/* Mostly less than the data. The slack keeps the clients from being refused for it. */
+static void draw_memory_limit(struct tuning *tuning, uint64_t seed) {
+    struct dice dice = {seed};
+    dice_next(&dice);
+    if (!dice_one_in(&dice, 3)) return;
+    tuning->memory_limit_bytes = dice_scale(&dice, 256, 32 * 1024);
+    tuning->memory_slack_bytes = 64 * MIB;
+}
+
 static void draw_hardware(struct world_options *options, struct dice *dice) {
     options->network_us = dice_scale(dice, 50, 3000);
     options->disk_us = dice_scale(dice, 10, 500);
@@ -49,6 +58,8 @@ static void note_setting(const struct cluster *cluster) {
         "%u entries",
         tuning->storage.journal_file_bytes, tuning->storage.low_space_bytes, tuning->checkpoint_floor_bytes,
         tuning->piece_bytes, tuning->backlog_bytes, tuning->snapshot_entries);
+    if (tuning->memory_limit_bytes != 0)
+        world_note(cluster->world, "memory is limited to %zu bytes", tuning->memory_limit_bytes);
     world_note(cluster->world, "delays: network %u us, disk %u us, flush %u us", hardware->network_us,
                hardware->disk_us, hardware->flush_us);
 }
@@ -62,6 +73,7 @@ struct scenario *scenario_new(uint64_t seed) {
     options.node_count = node_counts[dice_below(dice, sizeof node_counts / sizeof *node_counts)];
     options.segment_count = dice_scale(dice, 1, 16);
     options.tuning = draw_tuning(dice);
+    draw_memory_limit(&options.tuning, seed);
     scenario->cluster = cluster_new(&options);
     draw_hardware(world_options(scenario->cluster->world), dice);
     note_setting(scenario->cluster);
