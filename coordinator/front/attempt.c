@@ -4,6 +4,7 @@
 
 #define ROUNDS_PER_TIMEOUT 8 /* A transaction with more gets time for each further one. */
 #define REFRESH_EVERY_MS 500
+#define SLOW_PLAN_MS 10
 /* Only older transactions wound, so wounds come to an end, and use up few of these. Failures may not. */
 #define REFUNDS 64
 #define REFUNDS_PER_FAILURE 32
@@ -113,7 +114,7 @@ void attempt_begin(struct txn *txn) {
     txn->unroutable = NULL;
     txn->oversized = false;
     txn->refreshed_ms = 0;
-    txn->sent_bytes = 0;
+    txn->sent_bytes = txn->planning_ms = 0;
     txn->results.count = txn->result_bytes.len = txn->newly_watched.count = 0;
     attempt_continue(txn);
 }
@@ -124,11 +125,15 @@ static size_t planned_bytes(const struct txn *txn) {
     return bytes;
 }
 
-/* Only once for the same bytes, so that attempts do not go on for ever. */
-static void allow_for_size(struct txn *txn, size_t bytes) {
-    uint64_t extra_ms = max_u64(bytes / BULK_BYTES_PER_MS, txn->extra_ms);
+/* Only once for the same work, so that attempts do not go on for ever. */
+static void allow_for_work(struct txn *txn, uint64_t ms) {
+    uint64_t extra_ms = max_u64(ms, txn->extra_ms);
     txn->deadline_ms += extra_ms - txn->extra_ms;
     txn->extra_ms = extra_ms;
+}
+
+static void allow_for_size(struct txn *txn, size_t bytes) {
+    allow_for_work(txn, bytes / BULK_BYTES_PER_MS);
     patience_ask(txn->front->site, bytes);
 }
 
@@ -225,10 +230,14 @@ void attempt_continue(struct txn *txn) {
     if (txn->wait != NULL && txn->round > 0) wait_keep_tickets(txn);
     if (!txn->needs_locks) txn->part_count = 0; /* Its owners have forgotten the earlier rounds. */
     txn->suspended = txn->given_up = false;
+    uint64_t began_ms = site_now_ms(txn->front->site);
     while (!txn->planned_all && !txn->suspended && planned_bytes(txn) == 0 && txn->unroutable == NULL &&
            !txn->oversized) {
         txn->planned_all = txn->program.plan(txn->ctx, txn, txn->round++);
     }
+    /* A script may spend a long time in one instruction, and that is not waiting. */
+    uint64_t spent_ms = site_now_ms(txn->front->site) - began_ms;
+    if (spent_ms >= SLOW_PLAN_MS) allow_for_work(txn, txn->planning_ms += spent_ms);
     if (txn->given_up) {
         txn_end(txn, TXN_GIVEN_UP, slice_of(txn->why));
     } else if (ledger_restoring(txn->front->site->ledger) && txn->part_count > 0 && !txn->restores) {

@@ -74,7 +74,7 @@ struct txn {
     bool lost_conflict;      /* In any attempt. */
     uint32_t furthest_round; /* Of any attempt. */
     uint64_t refreshed_ms;   /* When every owner last got a request. */
-    uint64_t extra_ms;       /* Added to the deadline for its size. */
+    uint64_t extra_ms;       /* Added to the deadline for its size, or its own work. */
     uint32_t refunds;        /* Used so far, out of REFUNDS. */
     enum txn_outcome outcome;
     char why[TXN_WHY_BYTES]; /* Of the latest failure. */
@@ -84,6 +84,7 @@ struct txn {
     uint32_t round;
     uint64_t long_since_ms, long_for_ms; /* When it passed ROUNDS_PER_TIMEOUT, and how long it has gone on. */
     bool planned_all, suspended, given_up, writes, restores;
+    uint64_t planning_ms;   /* How long the attempt's program has held the loop. */
     uint64_t sent_bytes;    /* Of steps. */
     bool needs_locks;       /* Otherwise its owners have nothing to do with each other. */
     bool oversized;         /* A round would not fit in a message. */

@@ -1,6 +1,8 @@
 """Scripts stay inside their sandbox and their limits, and the node goes on serving."""
 
 import hashlib
+import signal
+import time
 
 import pytest
 
@@ -62,6 +64,22 @@ def test_greedy_scripts_are_rolled_back(patient):
         assert patient.call("EVAL", WRITE + script, 1, "key") == Error(
             "ERR rolled back: the script passed its memory limit of 256 MiB"), script
     assert patient.call("EXISTS", "key") == 0
+
+
+def test_one_slow_instruction_is_not_taken_for_a_wait(site):
+    node = site.node("--script-timeout", 1)
+
+    def reply_after_a_stall():
+        client = node.client()
+        client.send("EVAL", "while true do end", 0)
+        time.sleep(0.1)
+        node.signal(signal.SIGSTOP)
+        time.sleep(2)
+        node.signal(signal.SIGCONT)
+        return client.read().text
+
+    # Now and then the stop falls between two slices.
+    assert any("time limit" in reply_after_a_stall() for _ in range(10))
 
 
 def test_garbage_is_collected_before_it_reaches_the_limit(patient):
