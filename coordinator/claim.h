@@ -31,7 +31,8 @@ struct claim_answer {
     struct ticket ticket;
 };
 
-/* A CHANNEL_WAIT: brings a claim to a segment's new owner, without a transaction. */
+/* A CHANNEL_WAIT: brings a claim to a segment's new owner, without a transaction. One for waiter 0 says
+ * that the sender has brought all of its claims on that segment. */
 struct claim_renewal {
     struct claim claim;
     uint32_t segment;

@@ -31,6 +31,7 @@ x-options: &options
 x-node: &node
   <<: *container
   restart: unless-stopped
+  stop_grace_period: 40s  # A node takes up to 33 s to hand over and stop.
   logging: {driver: json-file, options: {max-size: 10m, max-file: "3"}}
 
 # A node listens for peers on its own name. extra_hosts makes that every address, so that it is still found

@@ -52,6 +52,7 @@ void attempt_drop(struct txn *txn, bool roll_back) {
     if (roll_back) attempt_recall(txn);
     for (size_t i = 0; i < txn->part_count; i++) buf_clear(&txn->parts.items[i].steps);
     txn->shedding = SHEDDING_NONE;
+    detour_forget(txn);
     idmap_remove(&txn->front->attempts, 0, txn->id.number);
     txn->id = (struct txn_id){0};
     txn->part_count = 0;
@@ -99,6 +100,10 @@ void attempt_retry(struct txn *txn, bool at_once, struct slice why) {
 
 void attempt_begin(struct txn *txn) {
     struct front *front = txn->front;
+    if (txn->trail.turned_away) {
+        detour_send(txn);
+        return;
+    }
     if (front->site->incarnation == 0) {
         attempt_retry(txn, false,
                       front->site->ledger == NULL
@@ -222,6 +227,12 @@ static void suspend(struct txn *txn) {
 }
 
 void attempt_continue(struct txn *txn) {
+    if (txn->trail.turned_away) {
+        txn->retry_ms = 0; /* At the next tick, or when the ledger shows a move. */
+        txn_enter(txn, TXN_BACKING_OFF);
+        return;
+    }
+    detour_forget(txn);
     if (!txn->planned_all && txn->result_bytes.len / max_u64(txn->part_count, 1) > txn->result_limit_bytes) {
         txn_end(txn, TXN_TOO_LARGE, SLICE("a transaction may read 256 MiB from each node at most"));
         return;

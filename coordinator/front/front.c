@@ -18,6 +18,7 @@ void front_free(struct front *front) {
     ASSERT(list_empty(&front->open), "every txn is freed first");
     idmap_free(&front->attempts);
     idmap_free(&front->waits.by_number);
+    free(front->waits.renewed_epochs.items);
     buf_free(&front->scratch);
     free(front);
 }

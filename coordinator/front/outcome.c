@@ -86,8 +86,10 @@ int front_reply(struct front *front, incarnation_id owner, const struct reply *r
                                                          reply->coming_bytes / BULK_BYTES_PER_MS);
         return 0;
     }
+    if (reply->status == REPLY_MOVED && detour_begin(txn, part, reply->body)) return 0;
     if (reply->status != REPLY_DONE) {
-        part->visited = false;
+        /* Such an owner may have kept the earlier steps. */
+        part->visited = reply->status == REPLY_MOVED && txn->interaction != INTERACTION_NONE;
         take_refusal(txn, reply);
         return 0;
     }

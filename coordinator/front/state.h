@@ -61,6 +61,19 @@ struct savepoint {
     size_t first, count; /* In `saved_steps`: one for each part that there was. */
 };
 
+struct trail_step {
+    incarnation_id owner; /* 0 once that has turned it away. */
+    uint32_t number, segment;
+    size_t at, len;
+};
+
+/* The latest round of a statement that cannot be planned again. */
+struct trail {
+    VEC(struct trail_step) steps;
+    struct buf bytes;
+    bool turned_away;
+};
+
 struct txn {
     struct front *front;
     struct txn_program program;
@@ -101,6 +114,7 @@ struct txn {
     bool keeps_age; /* The last one lost a conflict, and the next is probably its repetition. */
     VEC(struct savepoint) savepoints;
     VEC(uint64_t) saved_steps;
+    struct trail trail;
 
     /* The watch. */
     uint64_t watcher;
@@ -116,7 +130,8 @@ struct waits {
     struct list all; /* Oldest first. */
     struct idmap by_number;
     uint64_t next_timeout_ms, last_ticket;
-    incarnation_id incarnation; /* Ours, when the claims were last renewed. */
+    incarnation_id incarnation;   /* Ours, when the claims were last renewed. */
+    VEC(uint64_t) renewed_epochs; /* By segment: the latest whose owner was told that it has them all. */
 };
 
 struct front {
@@ -147,6 +162,9 @@ static inline bool txn_in_statements(const struct txn *txn) {
     return txn->interaction == INTERACTION_FRESH || txn->interaction == INTERACTION_UNDER_WAY;
 }
 
+/* txn.c. NULL, with `unroutable` set, if the segment has no owner that can be reached. */
+struct part *txn_part_for(struct txn *txn, uint32_t segment);
+
 /* attempt.c */
 void txn_set_why(struct txn *txn, struct slice why);
 void txn_set_age(struct txn *txn);
@@ -171,6 +189,14 @@ void interactive_statement(struct txn *txn);
 bool interactive_confirm(struct txn *txn);
 /* Ends a statement, or the pause after one. Returns false if the transaction is over by it. */
 bool interactive_end(struct txn *txn, enum txn_outcome outcome, struct slice why);
+
+/* detour.c */
+void detour_note_step(struct txn *txn, const struct part *part, uint32_t number, uint32_t segment,
+                      struct slice step);
+void detour_forget(struct txn *txn);
+/* The part's owner no longer has a segment. False: this is no case for a detour. */
+bool detour_begin(struct txn *txn, struct part *part, struct slice why);
+void detour_send(struct txn *txn);
 
 /* shed.c: takes the next step of it. False: only the writer is left, and its round can be sent. */
 bool shed_readers(struct txn *txn);

@@ -29,6 +29,8 @@ void txn_free(struct txn *txn) {
     buf_free(&txn->result_bytes);
     free(txn->savepoints.items);
     free(txn->saved_steps.items);
+    free(txn->trail.steps.items);
+    buf_free(&txn->trail.bytes);
     free(txn->watched_at.items);
     free(txn->newly_watched.items);
     free(txn);
@@ -60,8 +62,7 @@ member_id txn_owner_of(const struct txn *txn, struct slice key) {
     return txn->front->site->ledger->segments[key_segment(key, txn_segment_count(txn))].owner;
 }
 
-/* NULL if the segment has no owner that can be reached. */
-static struct part *part_for(struct txn *txn, uint32_t segment) {
+struct part *txn_part_for(struct txn *txn, uint32_t segment) {
     const struct site *site = txn->front->site;
     const struct ledger_member *owner = ledger_member(site->ledger, site->ledger->segments[segment].owner);
     if (!member_live(owner)) {
@@ -106,7 +107,7 @@ uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec) {
 
     uint32_t segment = step_on_key(spec->kind) ? key_segment(spec->argv[spec->target], txn_segment_count(txn))
                                                : spec->target;
-    struct part *part = part_for(txn, segment);
+    struct part *part = txn_part_for(txn, segment);
     if (part == NULL) return number;
     size_t bytes = part->steps.len;
     for (size_t i = 0; i < spec->argc; i++) bytes += spec->argv[i].len;
@@ -117,7 +118,9 @@ uint32_t txn_add_step(struct txn *txn, const struct step_spec *spec) {
     txn->restores = spec->kind == STEP_RESTORE;
     txn->needs_locks |=
         spec->kind != STEP_WATCH && spec->kind != STEP_SURVEY && spec->kind != STEP_CHECKPOINT;
+    size_t at = part->steps.len;
     step_encode(&part->steps, spec, segment);
+    detour_note_step(txn, part, number, segment, slice_skip(buf_slice(&part->steps), at));
     *VEC_PUSH(&part->numbers) = number;
     return number;
 }

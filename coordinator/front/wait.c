@@ -292,11 +292,29 @@ void front_wake(struct front *front, uint64_t waiter) {
     if (wait != NULL) wake(wait);
 }
 
+/* Spares the new owners the rest of their wait (rule W3). */
+static void end_renewals(struct front *front) {
+    const struct ledger *ledger = front->site->ledger;
+    if (front->site->incarnation == 0 || site_lone(front->site) || !ledger_upgraded(ledger)) return;
+    for (uint32_t i = 0; i < ledger->segment_count; i++) {
+        if (i == front->waits.renewed_epochs.count) *VEC_PUSH(&front->waits.renewed_epochs) = 0;
+        const struct ledger_segment *segment = &ledger->segments[i];
+        if (front->waits.renewed_epochs.items[i] == segment->epoch) continue;
+        const struct ledger_member *owner = ledger_member(ledger, segment->owner);
+        if (!member_live(owner)) continue;
+        front->waits.renewed_epochs.items[i] = segment->epoch;
+        claim_renewal_encode(
+            channels_to(front->channels, owner->incarnation),
+            &(struct claim_renewal){.segment = i, .epoch = segment->epoch, .key = SLICE("")});
+    }
+}
+
 void waits_follow_ledger(struct front *front) {
     front->waits.incarnation = front->site->incarnation;
     LIST_EACH(link, &front->waits.all) {
         if (renew_claims(wait_at(link))) wake(wait_at(link));
     }
+    end_renewals(front);
 }
 
 void waits_tick(struct front *front, uint64_t now_ms) {

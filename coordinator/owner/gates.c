@@ -77,6 +77,19 @@ static bool restore_admits(struct owner *owner, struct visit *visit) {
     return false;
 }
 
+/* An interactive transaction keeps what it has here, and takes this request elsewhere (rule G5). */
+static void turn_away(struct owner *owner, struct visit *visit, struct verdict verdict) {
+    if (verdict.refusal != REPLY_MOVED || visit->request.idle_ms == 0 || visit->steps_done == 0 ||
+        visit->admitted || !ledger_upgraded(owner->site->ledger)) {
+        visit_refuse(owner, visit, verdict.refusal, verdict.why);
+        return;
+    }
+    reply_encode(
+        channels_to(owner->links.channels, visit->id.front),
+        &(struct reply){.number = visit->id.number, .status = REPLY_MOVED, .body = slice_of(verdict.why)});
+    visit_rest(owner, visit, VISIT_IDLE);
+}
+
 bool gates_pass(struct owner *owner, struct visit *visit) {
     if (!restore_admits(owner, visit)) return false;
     enum obstacle obstacle = OBSTACLE_NONE;
@@ -84,7 +97,7 @@ bool gates_pass(struct owner *owner, struct visit *visit) {
     for (size_t i = 0; i < visit->decoded.steps.count; i++) {
         struct verdict verdict = judge(owner, visit, &visit->decoded.steps.items[i]);
         if (verdict.refusal != REPLY_DONE) {
-            visit_refuse(owner, visit, verdict.refusal, verdict.why);
+            turn_away(owner, visit, verdict);
             return false;
         }
         if (verdict.obstacle != OBSTACLE_NONE && (obstacle == OBSTACLE_NONE || verdict.obstacle < obstacle)) {

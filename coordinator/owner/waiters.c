@@ -44,6 +44,12 @@ struct place {
     struct list waiter_link, line_link, deferred_link;
 };
 
+/* A new owner's wait for the claims on a segment (rule W3). */
+struct gathering {
+    uint64_t until_ms;
+    uint64_t epoch, fronts; /* Those that have sent all theirs, with a bit for each place in the ledger. */
+};
+
 struct waiters {
     struct owner *owner;
     struct idmap waiters_by_id, lines_by_key, places_by_pair;
@@ -51,7 +57,7 @@ struct waiters {
     struct list due, pending; /* Lines to review in this turn, and at the next tick. */
     size_t line_counts[WANTS];
     uint64_t last_ticket;
-    uint64_t *gathering_until_ms; /* For each segment (rule W3). */
+    struct gathering *gatherings; /* For each segment. */
 };
 
 static struct place *place_at(struct list *link) {
@@ -192,7 +198,7 @@ static void drop_waiter(struct waiters *waiters, struct waiter *waiter) {
 struct waiters *waiters_new(struct owner *owner) {
     struct waiters *waiters = NEW(struct waiters);
     waiters->owner = owner;
-    waiters->gathering_until_ms = mem_zalloc(owner->site->ledger->segment_count * sizeof(uint64_t));
+    waiters->gatherings = mem_zalloc(owner->site->ledger->segment_count * sizeof(struct gathering));
     struct list *lists[] = {&waiters->all, &waiters->lines, &waiters->due, &waiters->pending};
     for (size_t i = 0; i < COUNT_OF(lists); i++) list_init(lists[i]);
     return waiters;
@@ -203,7 +209,7 @@ void waiters_free(struct waiters *waiters) {
     idmap_free(&waiters->waiters_by_id);
     idmap_free(&waiters->lines_by_key);
     idmap_free(&waiters->places_by_pair);
-    free(waiters->gathering_until_ms);
+    free(waiters->gatherings);
     free(waiters);
 }
 
@@ -225,7 +231,23 @@ static unsigned held_for(const struct waiters *waiters, const struct line *line)
 }
 
 static bool gathering(const struct waiters *waiters, uint32_t segment) {
-    return site_now_ms(waiters->owner->site) < waiters->gathering_until_ms[segment];
+    const struct ledger *ledger = waiters->owner->site->ledger;
+    const struct gathering *wait = &waiters->gatherings[segment];
+    if (site_now_ms(waiters->owner->site) >= wait->until_ms) return false;
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        if (member_live(&ledger->members[i]) && (wait->fronts >> i & 1) == 0) return true;
+    }
+    return wait->epoch != ledger->segments[segment].epoch;
+}
+
+static void note_gathered(struct waiters *waiters, incarnation_id front, const struct claim_renewal *last) {
+    const struct ledger *ledger = waiters->owner->site->ledger;
+    const struct ledger_member *member = ledger_incarnation(ledger, front);
+    struct gathering *wait = &waiters->gatherings[last->segment];
+    if (member == NULL || last->epoch < wait->epoch) return;
+    if (last->epoch > wait->epoch) wait->fronts = 0;
+    wait->epoch = last->epoch;
+    wait->fronts |= UINT64_C(1) << (member - ledger->members);
 }
 
 static enum txn_turn take_turn(struct waiters *waiters, struct place *place) {
@@ -276,6 +298,10 @@ bool waiters_may_take(const struct waiters *waiters, const struct decoded_step *
 void waiters_renew(struct waiters *waiters, incarnation_id front, const struct claim_renewal *renewal) {
     const struct owner *owner = waiters->owner;
     if (renewal->epoch < owner->site->ledger->segments[renewal->segment].epoch) return;
+    if (renewal->claim.waiter == 0) {
+        note_gathered(waiters, front, renewal);
+        return;
+    }
     if (renewal->claim.wanted == WANT_CHANGE) return; /* Only a transaction can tell what it has missed. */
     REACHED(owner->site->io, "a waiter keeps its place at a new owner");
     uint64_t hash = key_hash(&owner->secret, renewal->db, renewal->key);
@@ -316,7 +342,7 @@ void waiters_segment_gained(struct waiters *waiters, uint32_t segment) {
     const struct site *site = waiters->owner->site;
     /* A lone node's clients went with its last run, and a first epoch has had none. */
     if (site_lone(site) || waiters->owner->holdings[segment].epoch <= 1) return;
-    waiters->gathering_until_ms[segment] = site_now_ms(site) + site->tuning->lease_ms / 2;
+    waiters->gatherings[segment].until_ms = site_now_ms(site) + site->tuning->lease_ms / 2;
 }
 
 void waiters_follow_ledger(struct waiters *waiters) {

@@ -117,6 +117,11 @@ def test_three_nodes_keep_their_data_through_a_kill_swapped_addresses_and_down(s
     project.wait_settled()
     project.check_data()
 
+    assert project.inspect("n1")["Config"]["StopTimeout"] >= 35
+    run("docker", "stop", project.container("n1"))
+    assert "handing over to the other nodes" in project.compose("logs", "--no-color", "n1")
+    assert project.inspect("n1")["State"]["ExitCode"] == 0
+
     project.compose("down")
     project.compose("up", "-d")
     project.wait_settled()

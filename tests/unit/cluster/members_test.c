@@ -209,3 +209,41 @@ Test(membership, g1_a_stream_is_written_only_after_the_upgrade_which_then_waits_
     cr_assert(ledger_upgraded(ledger_of(rig, 0)));
     rig_finish(rig);
 }
+
+static bool leaves_owner(const struct rig *rig, size_t node) {
+    return cluster_owner(rig->cluster, rig->keys[node][1]) != node;
+}
+
+/* The front hears of the release late, so its statement goes to the old owner. */
+Test(membership, g5_a_statement_follows_its_segment_and_the_transaction_commits) {
+    for (int holds_locks_there = 0; holds_locks_there < 2; holds_locks_there++) {
+        struct rig *rig = rig_new(3, 1);
+        size_t front = rig->second, stopper = rig->third;
+        const char *first = rig->keys[holds_locks_there ? stopper : front][0], *moved = rig->keys[stopper][1];
+        EXPECT(rig, ASK(rig, front, "BEGIN\nSET %s 1\nSAVEPOINT point", first), "OK");
+        network_delay(rig_machine(rig, rig->leader), rig_machine(rig, front), 100000);
+        cluster_request_stop(rig->cluster, stopper);
+        struct client *keeper = client_new(rig->cluster, rig->leader);
+        EXPECT(rig, client_ask(keeper, "BEGIN\nSET %s 1", rig->keys[stopper][2]), "OK");
+        await(rig, leaves_owner, stopper);
+        EXPECT(rig, ASK(rig, front, "MSET %s 2 %s 2 %s 2", first, moved, rig->keys[rig->leader][0]), "OK");
+        EXPECT_REACHED(rig, "a statement follows a segment that has moved");
+        client_free(keeper);
+        EXPECT(rig, ASK(rig, front, "ROLLBACK TO point\nINCRBY %s 5\nCOMMIT", moved), "OK");
+        EXPECT(rig, ASK(rig, front, "GET %s", first), "1");
+        EXPECT(rig, ASK(rig, front, "GET %s", moved), "5");
+        rig_finish(rig);
+    }
+}
+
+Test(membership, w3_a_pop_waits_only_briefly_for_a_segment_that_was_handed_over) {
+    struct rig *rig = rig_new(3, 1);
+    const char *key = rig->keys[rig->third][1];
+    EXPECT(rig, ASK(rig, rig->leader, "RPUSH %s job", key), "1");
+    cluster_request_stop(rig->cluster, rig->third);
+    await(rig, leaves_owner, rig->third);
+    uint64_t began_ms = rig_now_ms(rig);
+    cr_assert_not_null(strstr(ASK(rig, rig->leader, "BLPOP %s 0", key), "job"));
+    cr_assert_lt(rig_now_ms(rig) - began_ms, 60);
+    rig_finish(rig);
+}
