@@ -11,7 +11,7 @@
 
 #define MAIN_ARENA 0
 #define BUFFER_FROM_BYTES (4 * KIB)
-#define BUFFER_DECAY_MS 1000
+#define BUFFER_DECAY_MS 4000
 #define TIDY_EVERY_MS 250
 /* The main arena may keep free pages up to this size, and this share of the pages that are in use. */
 #define KEPT_BYTES (4 * MIB)

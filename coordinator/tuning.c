@@ -17,7 +17,7 @@ struct tuning tuning_default(void) {
         .replace_after_ms = 600000,
         .move_bytes_per_second = 32 * MIB,
         .checkpoint_floor_bytes = 2 * MIB,
-        .log_budget_bytes = 24 * MIB,
+        .log_budget_bytes = 64 * MIB,
         .piece_bytes = 256 * KIB,
         .backlog_bytes = 16 * MIB,
     };

@@ -14,7 +14,7 @@ struct tuning {
     uint32_t replace_after_ms;    /* How long a node must be down before its copies are rebuilt elsewhere. */
     uint64_t move_bytes_per_second; /* At which an owner makes new replicas. */
     size_t checkpoint_floor_bytes;  /* A segment is due when its log outgrows this and its image. */
-    size_t log_budget_bytes;        /* The floor gives way while an owner's logs together are larger. */
+    size_t log_budget_bytes;        /* The floor gives way while a node's logs together are larger. */
     size_t piece_bytes;             /* Of images and logs, when captured or fetched. */
     size_t backlog_bytes;           /* Of records waiting for one slow peer. */
     size_t memory_limit_bytes;      /* For an owner's keys and open changes; 0 for none. */

@@ -6,6 +6,7 @@
 #include "base/check.h"
 
 #define MIN_CAPACITY 8
+#define CACHE_LINE_BYTES 64
 
 static size_t next_slot(const struct keytable *table, size_t at) {
     return (at + 1) & (table->capacity - 1);
@@ -28,6 +29,17 @@ struct keyslot *keytable_find(const struct keytable *table, struct slice name, u
         if (slot->hash == (uint32_t)hash && slice_equal(entry_name(slot->entry), name)) return slot;
     }
     return NULL;
+}
+
+void keytable_prefetch_entry(const struct keytable *table, uint64_t hash) {
+    if (table->count == 0) return;
+    size_t at = hash & (table->capacity - 1);
+    for (size_t distance = 0; reaches_back(table, at, distance); distance++, at = next_slot(table, at)) {
+        if (table->slots[at].hash != (uint32_t)hash) continue;
+        __builtin_prefetch(table->slots[at].entry);
+        __builtin_prefetch((const char *)table->slots[at].entry + CACHE_LINE_BYTES);
+        return;
+    }
 }
 
 static void place(struct keytable *table, struct keyslot moving) {

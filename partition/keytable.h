@@ -28,6 +28,9 @@ static inline void keytable_prefetch(const struct keytable *table, uint64_t hash
     if (table->capacity > 0) __builtin_prefetch(&table->slots[hash & (table->capacity - 1)]);
 }
 
+/* Reads the slots, so keytable_prefetch() should come well before. */
+void keytable_prefetch_entry(const struct keytable *table, uint64_t hash);
+
 /* A walk goes from position 0 to WALK_END. A key's position is its hash with the bits reversed, which no
  * resize changes: so a walk meets every key that stays exactly once, whatever happens between its calls. And
  * keys that are neighbours in a walk lie far apart in the table, so adding or deleting keys in the order of a

@@ -41,6 +41,10 @@ void segment_prefetch(const struct segment *segment, uint8_t db, uint64_t hash) 
     keytable_prefetch(&segment->dbs[db].keys, hash);
 }
 
+void segment_prefetch_entry(const struct segment *segment, uint8_t db, uint64_t hash) {
+    keytable_prefetch_entry(&segment->dbs[db].keys, hash);
+}
+
 bool segment_has_key(const struct segment *segment, uint8_t db, struct slice name, uint64_t hash) {
     return keytable_find(&segment->dbs[db].keys, name, hash) != NULL;
 }

@@ -35,8 +35,10 @@ uint32_t segment_index(const struct segment *segment);
 
 /* Adds this segment's counts, open changes and expired keys included, to the arrays of 16. O(1). */
 void segment_add_counts(const struct segment *segment, uint64_t *keys, uint64_t *expiring);
-/* Hints that the key with this hash is about to be looked up. */
+/* Hint that the key with this hash is about to be looked up. Give the first for all keys of a batch and then
+ * the second, so that their cache misses overlap. */
 void segment_prefetch(const struct segment *segment, uint8_t db, uint64_t hash);
+void segment_prefetch_entry(const struct segment *segment, uint8_t db, uint64_t hash);
 bool segment_has_key(const struct segment *segment, uint8_t db, struct slice name, uint64_t hash);
 /* Whether the key is there with a deadline before `now_ms`. Free when no key has a deadline. */
 bool segment_key_expired(const struct segment *segment, uint8_t db, struct slice name, uint64_t hash,

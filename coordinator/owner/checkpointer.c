@@ -54,8 +54,16 @@ static void begin_checkpoint(struct owner *owner, uint32_t segment) {
     list_push(&owner->checkpoints, &checkpoint->link);
 }
 
+/* The floor spares small segments from constant checkpoints, but 256 floors would outweigh a small store. */
+static uint64_t log_allowance(const struct site *site, const struct copy_summary *copy, bool tight) {
+    uint64_t floor = site->tuning->checkpoint_floor_bytes;
+    uint64_t share = site->tuning->log_budget_bytes / site->ledger->segment_count;
+    if (tight) floor = min_u64(floor, max_u64(share, 2 * copy->image_bytes));
+    return max_u64(copy->image_bytes, floor);
+}
+
 /* How much a checkpoint is wanted: 0 for not at all. */
-static uint64_t urgency(const struct owner *owner, uint32_t segment, size_t floor_bytes, bool paused) {
+static uint64_t urgency(const struct owner *owner, uint32_t segment, bool tight, bool paused) {
     const struct holding *holding = &owner->holdings[segment];
     if (holding->state != HOLDING_READY || holding->images_begun != holding->images_ended) return 0;
     const struct copy_summary *copy = copy_summary(owner->site->storage, segment);
@@ -64,24 +72,25 @@ static uint64_t urgency(const struct owner *owner, uint32_t segment, size_t floo
     if (copy->damaged) return UINT64_MAX;
     /* A few bytes of log can empty a large image, and its space should come back. */
     bool flushed = holding->flush_csn > holding->imaged_csn && copy->image_bytes > 0;
-    if (!flushed && copy->log_bytes <= max_u64(copy->image_bytes, floor_bytes)) return 0;
+    if (!flushed && copy->log_bytes <= log_allowance(owner->site, copy, tight)) return 0;
     return 1 + copy->log_bytes;
 }
 
-/* The floor spares small segments from constant checkpoints, but 256 floors would outweigh a small store. */
-static size_t floor_bytes(const struct owner *owner) {
+/* The budget is for all of a node's copies, so its own segments get their share of it. */
+static bool over_budget(const struct owner *owner) {
     const struct site *site = owner->site;
-    uint64_t log_bytes = 0;
+    uint64_t log_bytes = 0, held = 0;
     for (uint32_t i = 0; i < site->ledger->segment_count; i++) {
-        if (holding_in_memory(&owner->holdings[i])) log_bytes += copy_summary(site->storage, i)->log_bytes;
+        if (!holding_in_memory(&owner->holdings[i])) continue;
+        log_bytes += copy_summary(site->storage, i)->log_bytes;
+        held++;
     }
-    if (log_bytes <= site->tuning->log_budget_bytes) return site->tuning->checkpoint_floor_bytes;
-    return min_u64(site->tuning->checkpoint_floor_bytes,
-                   site->tuning->log_budget_bytes / site->ledger->segment_count);
+    return log_bytes * site->ledger->segment_count > site->tuning->log_budget_bytes * held;
 }
 
 static void begin_most_urgent(struct owner *owner) {
-    size_t running = 0, floor = floor_bytes(owner);
+    size_t running = 0;
+    bool tight = over_budget(owner);
     bool paused = site_now_ms(owner->site) < owner->checkpoint_retry_ms;
     LIST_EACH(link, &owner->checkpoints) running++;
     for (; running < CHECKPOINTS_MAX; running++) {
@@ -89,7 +98,7 @@ static void begin_most_urgent(struct owner *owner) {
         uint32_t chosen = 0;
         bool may_load = residency_limited(owner) && reloader_whole_count(owner) < LOADS_MAX;
         for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
-            uint64_t wanted = urgency(owner, i, floor, paused);
+            uint64_t wanted = urgency(owner, i, tight, paused);
             /* After those that are in memory, and may be waiting to leave it. */
             if (wanted > highest && owner_unloaded(owner, i))
                 wanted = may_load && reloader_idle(owner, i) ? min_u64(wanted, UINT64_MAX - 1) : 0;

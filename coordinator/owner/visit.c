@@ -2,6 +2,7 @@
 
 #include "coordinator/patience.h"
 
+#define PREFETCHED_STEPS 1024 /* More would push each other out of the cache. */
 #define SPARES_MAX 256
 #define SPARE_STEPS_MAX 4096
 #define STEP_WEIGHT_BYTES 64 /* What its lock and its undo cost to let go. */
@@ -90,6 +91,15 @@ static void rewind_to(struct visit *visit, uint64_t step) {
     visit->boundaries.count = kept;
 }
 
+static void prefetch_entries(const struct owner *owner, const struct visit *visit) {
+    for (size_t i = 0; i < min_u64(visit->decoded.steps.count, PREFETCHED_STEPS); i++) {
+        const struct decoded_step *step = &visit->decoded.steps.items[i];
+        if (!step_on_key(step->kind)) continue;
+        const struct segment *segment = owner->holdings[step->segment].segment;
+        if (segment != NULL) segment_prefetch_entry(segment, step->db, step->hash);
+    }
+}
+
 bool visit_take_request(struct owner *owner, struct visit *visit, const struct request *request) {
     visit->request = *request;
     visit->retained = visit->admitted = false;
@@ -110,6 +120,7 @@ bool visit_take_request(struct owner *owner, struct visit *visit, const struct r
         const struct segment *segment = owner->holdings[step->segment].segment;
         if (segment != NULL) segment_prefetch(segment, step->db, step->hash);
     }
+    if (visit->decoded.steps.count > 1) prefetch_entries(owner, visit);
     return true;
 }
 

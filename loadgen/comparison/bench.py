@@ -1,5 +1,6 @@
 """Runs cases: starts and loads each system when it is first needed, and has the systems take turns."""
 
+import os
 import shutil
 import sys
 import tempfile
@@ -29,6 +30,7 @@ class Bench:
         for name in case.systems:
             self._prepare(name, case)
         samples: dict[str, Samples] = {name: {} for name in case.systems}
+        os.sync()  # What loading or a build has left unwritten is not to fall into some run.
         for run in range(runs):
             for name in case.systems:
                 figures = case.trial(self._running[name], seconds)
