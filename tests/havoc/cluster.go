@@ -75,10 +75,11 @@ type redoubtStatus struct {
 	Healthy  bool
 	Problems []string
 	Leader   string
-	Nodes    []struct{ Name string }
+	Nodes    []struct{ Name, Activity string }
 	Segments []struct {
 		Owner, State string
 		Goal         []string
+		Replicas     []string
 		Epoch        int
 	}
 }
@@ -99,6 +100,28 @@ func listsNode(h host, node int) error {
 		}
 	}
 	return firstError(err, fmt.Errorf("%s has not joined", nodeName(node)))
+}
+
+func listsAbsent(h host, node int) error {
+	status, err := askStatus(h)
+	for _, listed := range status.Nodes {
+		if listed.Name == nodeName(node) && listed.Activity == "absent" {
+			return nil
+		}
+	}
+	return firstError(err, fmt.Errorf("%s is not given up", nodeName(node)))
+}
+
+func listsNoCopy(h host, node int) error {
+	status, err := askStatus(h)
+	for _, segment := range status.Segments {
+		for _, replica := range segment.Replicas {
+			if replica == nodeName(node) {
+				return fmt.Errorf("%s's copies are not rebuilt", replica)
+			}
+		}
+	}
+	return err
 }
 
 func (s *redoubtStore) dial(node int, timeout time.Duration) (redis.Conn, error) {

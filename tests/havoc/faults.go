@@ -50,6 +50,7 @@ func allFaults() []fault {
 		{"kill-participant", "crash", "kills a key's owner in mid-commit", func(r *round) { r.killInCommit(r.order[1]) }},
 		{"join", "members", "adds a node, kills one while segments move, and removes the new one", (*round).grow},
 		{"remove", "members", "removes a node, up or dead, and has it join again", (*round).shrink},
+		{"rebuild", "members", "leaves a node dead until its copies are rebuilt, and kills another meanwhile", (*round).rebuild},
 		{"rolling-restart", "members", "SIGTERM and a restart for each node in turn", (*round).rollingRestart},
 		{"promote", "network", "Redis only: cuts the primary off, then promotes a replica", (*round).promote},
 		{"none", "calm", "does nothing", (*round).calm},

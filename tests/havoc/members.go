@@ -81,6 +81,28 @@ func (r *round) shrink() {
 	r.remove(spare, through)
 }
 
+// replaceOptions has nodes give up on one that is down for longer than any other fault keeps it so.
+func replaceOptions(hold time.Duration) []string {
+	return []string{"--replace-after", fmt.Sprint(int(hold.Seconds()) + 5)}
+}
+
+// rebuild restarts a second node just as the copies of a dead one begin to be made anew.
+func (r *round) rebuild() {
+	spare, victim, through, second := len(r.hosts), r.order[0], r.order[1], r.order[2]
+	r.out = []int{victim, second}
+	r.detail = fmt.Sprintf("%s, and %s is killed", nodeName(victim), nodeName(second))
+	r.join(spare, through)
+	r.awaitHealth()
+	r.try(r.hosts[victim].kill)
+	r.try(func() error { return r.await(func() error { return listsAbsent(r.hosts[through], victim) }) })
+	r.try(r.hosts[second].kill)
+	r.try(r.hosts[second].start)
+	r.try(func() error { return r.await(func() error { return listsNoCopy(r.hosts[through], victim) }) })
+	r.try(r.hosts[victim].start)
+	r.awaitHealth()
+	r.remove(spare, through)
+}
+
 // rollingRestart times each node's absence apart, since that node's own clients go unserved.
 func (r *round) rollingRestart() {
 	var longest time.Duration

@@ -99,7 +99,8 @@ func (r *run) prepare() (err error) {
 		r.hosts, err = newContainerHosts(r.folder)
 		r.store = &redoubtStore{hosts: r.hosts}
 	default:
-		if r.hosts, err = newRedoubtHosts(r.nodes, r.folder, memoryOptions(r.maxMemory)); err == nil {
+		extra := append(memoryOptions(r.maxMemory), replaceOptions(r.hold)...)
+		if r.hosts, err = newRedoubtHosts(r.nodes, r.folder, extra); err == nil {
 			r.hosts, r.spare = r.hosts[:r.nodes], r.hosts[r.nodes].(*processHost)
 			r.archive, err = newArchive(r)
 		}
