@@ -7,12 +7,16 @@
 #include <jemalloc/jemalloc.h>
 #include <poll.h>
 #include <pthread.h>
+#include <stdbool.h>
 #include <stdio.h>
+#include <sys/prctl.h>
 
 #define MAIN_ARENA 0
 #define BUFFER_FROM_BYTES (4 * KIB)
 #define BUFFER_DECAY_MS 4000
 #define TIDY_EVERY_MS 250
+#define WATCH_EVERY_MS 25
+#define GRACE_BYTES (16 * MIB)
 /* The main arena may keep free pages up to this size, and this share of the pages that are in use. */
 #define KEPT_BYTES (4 * MIB)
 #define KEPT_SHARE 32
@@ -49,8 +53,8 @@ static void refresh_statistics(void) {
 }
 
 __attribute__((constructor)) static void create_buffer_arena(void) {
-    size_t arena_bytes = sizeof buffer_arena;
-    if (mallctl("arenas.create", &buffer_arena, &arena_bytes, NULL, 0) != 0) return;
+    size_t value_bytes = sizeof buffer_arena;
+    if (mallctl("arenas.create", &buffer_arena, &value_bytes, NULL, 0) != 0) return;
     ssize_t decay_ms = BUFFER_DECAY_MS;
     (void)mallctl(control_of("arena", buffer_arena, "dirty_decay_ms").name, NULL, NULL, &decay_ms,
                   sizeof decay_ms);
@@ -62,25 +66,38 @@ void *heap_resize_buffer(void *old, size_t bytes) {
     return old == NULL ? mallocx(bytes, flags) : rallocx(old, bytes, flags);
 }
 
-static size_t main_arena_bytes(const char *pages) {
-    return read_control(control_of("stats.arenas", MAIN_ARENA, pages).name) * read_control("arenas.page");
+static size_t arena_bytes(unsigned arena, const char *pages) {
+    return read_control(control_of("stats.arenas", arena, pages).name) * read_control("arenas.page");
 }
 
-static void *tidy(void *unused) {
+static void purge(unsigned arena) {
+    run_control(control_of("arena", arena, "purge").name);
+}
+
+static void *tidy(void *budget) {
+    size_t budget_bytes = *(size_t *)budget;
     pthread_setname_np(pthread_self(), "heap");
-    for (;;) {
-        poll(NULL, 0, TIDY_EVERY_MS);
+    for (int waited_ms = 0;;) {
+        int pause_ms = budget_bytes != 0 ? WATCH_EVERY_MS : TIDY_EVERY_MS;
+        poll(NULL, 0, pause_ms);
+        waited_ms = (waited_ms + pause_ms) % TIDY_EVERY_MS;
         run_control(control_of("arena", buffer_arena, "decay").name);
         refresh_statistics();
-        if (main_arena_bytes("pdirty") > KEPT_BYTES + main_arena_bytes("pactive") / KEPT_SHARE)
-            run_control(control_of("arena", MAIN_ARENA, "purge").name);
+        bool over = budget_bytes != 0 && read_control("stats.resident") > budget_bytes + GRACE_BYTES;
+        if (over && arena_bytes(buffer_arena, "pdirty") > KEPT_BYTES) purge(buffer_arena);
+        if ((over || waited_ms == 0) &&
+            arena_bytes(MAIN_ARENA, "pdirty") > KEPT_BYTES + arena_bytes(MAIN_ARENA, "pactive") / KEPT_SHARE)
+            purge(MAIN_ARENA);
     }
-    return unused;
+    return NULL;
 }
 
-void heap_start_tidying(void) {
+void heap_start_tidying(size_t budget_bytes) {
+    static size_t budget;
+    budget = budget_bytes;
+    if (budget_bytes != 0) (void)prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
     pthread_t thread;
-    if (pthread_create(&thread, NULL, tidy, NULL) == 0) pthread_detach(thread);
+    if (pthread_create(&thread, NULL, tidy, &budget) == 0) pthread_detach(thread);
 }
 
 size_t heap_used_bytes(void) {
@@ -95,7 +112,8 @@ void *heap_resize_buffer(void *old, size_t bytes) {
     return realloc(old, bytes);
 }
 
-void heap_start_tidying(void) {
+void heap_start_tidying(size_t budget_bytes) {
+    (void)budget_bytes;
 }
 
 size_t heap_used_bytes(void) {

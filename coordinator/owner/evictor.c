@@ -4,6 +4,7 @@
 #define FREED_PER_TURN 16384
 #define BYTES_PER_DISK_BYTE 2
 #define HALF_LIFE_MS 500
+#define PROCESS_BYTES (24 * MIB) /* What the process may take beyond the limit before data gives way. */
 #define FILTERS_SHARE 8 /* Of the limit. */
 
 size_t evictor_estimate(const struct owner *owner, uint32_t segment) {
@@ -43,6 +44,18 @@ static size_t take_census(struct owner *owner) {
     LIST_EACH(link, &owner->visits) used += needs_held_bytes(CONTAINER_OF(link, struct visit, link));
     memory->used_bytes = used;
     return litter_bytes;
+}
+
+/* The count knows nothing of clients' buffers, nor of gaps in the heap. */
+static void follow_process(struct owner *owner) {
+    struct memory *memory = &owner->memory;
+    size_t limit = residency_limit(owner), most = limit + PROCESS_BYTES;
+    uint64_t bytes = owner->site->io->usage(owner->site->io).private_bytes;
+    if (bytes > most) {
+        memory->squeezed_bytes = min_u64(memory->squeezed_bytes + (bytes - most) / 2, limit / 2);
+    } else {
+        memory->squeezed_bytes -= min_u64(memory->squeezed_bytes, (most - bytes) / 64);
+    }
 }
 
 static bool candidate(const struct owner *owner, uint32_t segment) {
@@ -163,6 +176,7 @@ void evictor_run(struct owner *owner) {
     struct memory *memory = &owner->memory;
     bool was_coming = memory->relief_coming;
     memory->now_ms = site_now_ms(owner->site);
+    if (memory->reviewing) follow_process(owner);
     size_t litter_bytes = take_census(owner);
     needs_seat(owner);
     memory->relief_coming = make_room(owner, litter_bytes);

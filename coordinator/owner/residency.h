@@ -16,7 +16,7 @@ static inline bool residency_limited(const struct owner *owner) {
 
 /* Unloading aims at this. */
 static inline size_t residency_target(const struct owner *owner) {
-    return residency_limit(owner) - residency_limit(owner) / 4;
+    return residency_limit(owner) - residency_limit(owner) / 4 - owner->memory.squeezed_bytes;
 }
 
 /* The most that one segment may hold, and that one transaction may need or write (rule E5). */
@@ -27,7 +27,7 @@ static inline size_t residency_allowance(const struct owner *owner) {
 /* Whether new work should wait for memory that is about to come free. */
 static inline bool residency_tight(const struct owner *owner) {
     return owner->memory.relief_coming && owner->memory.used_bytes + owner->memory.offered_bytes >
-                                              residency_limit(owner) - residency_limit(owner) / 8;
+                                              residency_target(owner) + residency_limit(owner) / 8;
 }
 
 /* For a recovery to fill. NULL without a limit. */

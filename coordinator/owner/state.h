@@ -55,6 +55,7 @@ struct residence {
 /* An owner's memory under a limit. */
 struct memory {
     size_t used_bytes;
+    size_t squeezed_bytes; /* Taken off the target, because the process is larger than the count says. */
     size_t wanted_bytes;  /* By the largest load that waits for room. */
     size_t offered_bytes; /* The room that the evictor last tried to make. */
     bool relief_coming;   /* Some of it is on its way to being free. */

@@ -238,7 +238,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
         return STATUS_FAILED;
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){.dir = values[DIR].text}, &io, err) != 0) return STATUS_FAILED;
-    heap_start_tidying();
+    heap_start_tidying(settings.tuning.memory_limit_bytes);
     enum exit_status status = run_node(io, values, &settings, err);
     io_real_close(io);
     return status;

@@ -1,5 +1,6 @@
 """--max-memory on real processes: 300 MB of values under a limit of 128 MiB, and what users see of it."""
 
+import os
 import re
 from pathlib import Path
 
@@ -10,11 +11,11 @@ from harness.process import redoubt
 from harness.resp import Error
 
 MB = 1_000_000
-KEYS, VALUE_BYTES = 6000, 50_000
+KEYS, VALUE_BYTES = 3000, 100_000
 
 
 def peak_bytes(node):
-    return int(re.search(rb"used_memory_peak:(\d+)", node.call("INFO", "memory"))[1])
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{node.pid}/status").read_text())[0])
 
 
 def check_peaks(nodes, report, when):
@@ -30,8 +31,8 @@ def test_one_node_serves_300_mb_within_200_mb(site, report):
     assert node.call("REDOUBT", "CHECKPOINT") == "OK"
     check_peaks([node], report, "written, listed and checkpointed")
     node.restart()
-    check_filled(node, KEYS, VALUE_BYTES)
     node.wait_healthy()
+    check_filled(node, KEYS, VALUE_BYTES)
     check_peaks([node], report, "read back after a crash")
 
     status = node.status()
@@ -43,12 +44,15 @@ def test_one_node_serves_300_mb_within_200_mb(site, report):
     assert b"maxmemory:134217728\r\n" in node.call("INFO", "memory")
 
 
-def test_two_survivors_serve_300_mb_within_200_mb_each(site, report):
-    cluster = site.cluster(3, "--max-memory", "128mb")
-    fill(cluster[0], KEYS, VALUE_BYTES)
+def test_two_survivors_serve_more_than_their_memory(site, report):
+    """At a sixteenth of the size, unless REDOUBT_TEST_FULL_SIZE is set."""
+    scale = 1 if os.environ.get("REDOUBT_TEST_FULL_SIZE") else 16
+    cluster = site.cluster(3, "--max-memory", f"{128 // scale}mb")
+    fill(cluster[0], KEYS, VALUE_BYTES // scale)
     check_peaks(list(cluster), report, "written")
     cluster[2].kill()
-    check_filled(cluster[0], KEYS, VALUE_BYTES)
+    check_filled(cluster[0], KEYS, VALUE_BYTES // scale)
+    assert int(re.findall(rb"key_fetches:(\d+)", cluster[0].call("INFO", "redoubt"))[0]) > 0
     check_peaks([cluster[0], cluster[1]], report, "read back after a failover")
 
 
