@@ -5,7 +5,7 @@
 #define BYTES_PER_DISK_BYTE 2
 #define HALF_LIFE_MS 500
 #define PROCESS_BYTES (24 * MIB) /* What the process may take beyond the limit before data gives way. */
-#define FILTERS_SHARE 8 /* Of the limit. */
+#define FILTERS_SHARE 8          /* Of the limit. */
 
 size_t evictor_estimate(const struct owner *owner, uint32_t segment) {
     const struct copy_summary *copy = copy_summary(owner->site->storage, segment);

@@ -56,10 +56,10 @@ struct residence {
 struct memory {
     size_t used_bytes;
     size_t squeezed_bytes; /* Taken off the target, because the process is larger than the count says. */
-    size_t wanted_bytes;  /* By the largest load that waits for room. */
-    size_t offered_bytes; /* The room that the evictor last tried to make. */
-    bool relief_coming;   /* Some of it is on its way to being free. */
-    bool exhausted;       /* It is past the limit, and nothing can be unloaded. */
+    size_t wanted_bytes;   /* By the largest load that waits for room. */
+    size_t offered_bytes;  /* The room that the evictor last tried to make. */
+    bool relief_coming;    /* Some of it is on its way to being free. */
+    bool exhausted;        /* It is past the limit, and nothing can be unloaded. */
     bool seats_free;
     bool reviewing; /* The next census looks at every segment. */
     uint64_t now_ms, next_cooling_ms, next_promotion_ms, next_sweep_ms;
