@@ -208,6 +208,11 @@ void txn_resume(struct txn *txn) {
     (void)txn;
 }
 
+bool txn_require_upgrade(struct txn *txn) {
+    (void)txn;
+    return true;
+}
+
 void txn_give_up(struct txn *txn, const char *why) {
     (void)txn;
     cr_assert_fail("a program gave up: %s", why);
