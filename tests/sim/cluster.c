@@ -50,6 +50,8 @@ size_t cluster_add(struct cluster *cluster, size_t through) {
     if (!node_has_peers(first)) snprintf(first->peer_address, sizeof first->peer_address, "n1:%d", PEER_PORT);
     size_t index = cluster->options.node_count++;
     struct cluster_node *node = &cluster->nodes[index];
+    /* A removed node that has only just exited is yet to be freed. */
+    if (node->node != NULL) machine_crash(node->machine, CRASH_KILL);
     *node = (struct cluster_node){.machine = node->machine};
     add_node(cluster, index);
     disk_wipe(node->machine);
