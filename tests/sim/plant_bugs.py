@@ -96,11 +96,11 @@ BUGS = [
     Bug("a backup has all that a replica holds", "coordinator/backup/keeper.c",
         "{segment, listed->committed,", "{segment, copy_summary(site->storage, segment)->last,"),
     Bug("a segment is unloaded before its writes commit", "coordinator/owner/evictor.c",
-        "return committed && ", "return "),
+        "return committed && ", "return (committed || 1) && "),
     Bug("unloading drops the keys of open transactions", "partition/unload.c",
-        "            segment_keep(segment, &key);\n", ""),
-    Bug("a fetch brings back a key that has changed since", "partition/unload.c",
-        "if (added > 0) move_key(", "if (name.entry != NULL) move_key("),
+        "segment_keep(segment, &key);", "(void)key;"),
+    Bug("a flush passes over an unloaded database", "partition/step.c",
+        "store_key_count(&step->segment->dbs[db]) == 0", "step->segment->dbs[db].keys.count == 0"),
 ]
 
 
