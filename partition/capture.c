@@ -24,6 +24,7 @@ struct capture {
 static void write_key(struct segment *segment, uint8_t db, struct entry *white, struct buf *out) {
     struct op op = op_of_entry(db, white, &segment->capture->scratch);
     op_write(out, &op);
+    if (segment->weighed) buf_clear(&segment->capture->scratch);
     white->colour = segment->colour;
 }
 

@@ -114,13 +114,17 @@ bool segment_knows(const struct segment *segment, const struct key_ref *key) {
            !filter_has(remainder, (uint32_t)key->hash);
 }
 
+size_t segment_key_bytes(const struct segment *segment, const struct key_ref *key) {
+    const struct keyslot *slot = store_find(segment, key);
+    return slot != NULL ? store_footprint(slot->entry) : 0;
+}
+
 bool segment_claim(struct segment *segment, const struct key_ref *key, size_t *bytes) {
     struct remainder *remainder = segment->dbs[key->db].remainder;
     if (remainder == NULL) return true;
     if (!segment_knows(segment, key)) return false;
     remainder->known_bytes += add_name(&remainder->known, key->name, key->hash);
-    const struct keyslot *slot = store_find(segment, key);
-    if (slot != NULL) *bytes += store_footprint(slot->entry);
+    *bytes += segment_key_bytes(segment, key);
     return true;
 }
 

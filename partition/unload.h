@@ -24,7 +24,9 @@ bool segment_hides_expired(const struct segment *segment, int64_t now_ms);
 
 /* False if only the disk can tell. */
 bool segment_knows(const struct segment *segment, const struct key_ref *key);
-/* The same, before a step. Adds to `*bytes` what the key takes, if its database is unloaded. */
+/* What it takes in memory; 0 if it is not there. */
+size_t segment_key_bytes(const struct segment *segment, const struct key_ref *key);
+/* As segment_knows(), before a step. Adds to `*bytes` what the key takes, if its database is unloaded. */
 bool segment_claim(struct segment *segment, const struct key_ref *key, size_t *bytes);
 
 /* Not during a capture, or an open flush. */

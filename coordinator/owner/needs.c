@@ -176,6 +176,19 @@ static struct growth measure_growth(struct owner *owner, const struct visit *vis
     return growth;
 }
 
+/* A checkpoint copies a key in one piece, twice over. */
+static bool has_oversized_key(const struct owner *owner, const struct visit *visit) {
+    for (size_t i = 0; i < visit->decoded.steps.count; i++) {
+        const struct decoded_step *step = &visit->decoded.steps.items[i];
+        const struct holding *holding = &owner->holdings[step->segment];
+        struct key_ref key = {step->db, step->key, step->hash};
+        if (step->kind == STEP_WRITE &&
+            segment_key_bytes(holding->segment, &key) > residency_allowance(owner) / 2)
+            return true;
+    }
+    return false;
+}
+
 bool needs_allow_growth(struct owner *owner, struct visit *visit) {
     struct growth growth = measure_growth(owner, visit);
     size_t redo_bytes = changes_redo_bytes(visit->changes);
@@ -191,6 +204,9 @@ bool needs_allow_growth(struct owner *owner, struct visit *visit) {
         why = "a transaction may write half of a node's --max-memory at most";
     if (growth.oversized)
         why = "the key's segment, with all keys of its {tag}, would pass half of --max-memory";
+    if (growth.total_after > growth.total_before && growth.total_after > residency_allowance(owner) / 2 &&
+        has_oversized_key(owner, visit))
+        why = "one key may take a quarter of a node's --max-memory at most";
     if (why == NULL) return true;
     REACHED(owner->site->io, "a write is refused for want of memory");
     return refuse(owner, visit, why);

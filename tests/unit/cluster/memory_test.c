@@ -188,6 +188,16 @@ Test(memory, e5_a_segment_that_outgrows_its_share_refuses_growth_and_takes_delet
     finish_with_data(rig);
 }
 
+Test(memory, e5_a_key_that_outgrows_its_share_can_still_shrink) {
+    struct cluster_options options = cluster_small_options(11, 1);
+    options.tuning.memory_limit_bytes = LIMIT_BYTES;
+    struct rig *rig = rig_with(&options);
+    EXPECT(rig, ASK(rig, 0, "RPUSH list %03000d %03000d", 1, 2), "2");
+    EXPECT_START(rig, ASK(rig, 0, "RPUSH list %03000d", 3), "-OOM command not allowed: one key");
+    EXPECT(rig, ASK(rig, 0, "LTRIM list 1 1\nRPUSH list %03000d", 3), "2");
+    rig_finish(rig);
+}
+
 Test(memory, e5_open_transactions_that_fill_the_memory_get_writes_refused_until_they_end) {
     struct rig *rig = limited_node(9);
     struct client *holders[8];
