@@ -26,10 +26,11 @@ static void write_file(void *ctx, struct slice bytes) {
 
 struct archivist *archivist_new(struct stage *stage, struct dice *dice) {
     struct archivist *archivist = NEW(struct archivist);
-    *archivist = (struct archivist){.stage = stage,
-                                    .think_ms = dice_scale(dice, 200, 2000),
-                                    .dawdle_one_in = dice_scale(dice, 2, 30),
-                                    .writer = {write_file, archivist, dice_scale(dice, 64, 4096)}};
+    *archivist = (struct archivist){
+        .stage = stage,
+        .think_ms = dice_scale(dice, 200, 2000),
+        .dawdle_one_in = dice_scale(dice, 2, 30),
+        .writer = {.write = write_file, .ctx = archivist, .frame_bytes = dice_scale(dice, 64, 4096)}};
     return archivist;
 }
 

@@ -102,7 +102,12 @@ enum err_code rig_read_image(struct rig *rig, uint32_t segment, uint64_t stamp, 
 struct segment *rig_recover(struct rig *rig, uint32_t segment, struct log_id committed,
                             const struct txn_id *aborted, size_t aborted_count) {
     struct answer answer = {.rig = rig};
-    struct recovery_request request = {segment, committed, aborted, aborted_count, &rig->secret, true};
+    struct recovery_request request = {.segment = segment,
+                                       .committed = committed,
+                                       .aborted = aborted,
+                                       .aborted_count = aborted_count,
+                                       .secret = &rig->secret,
+                                       .urgent = true};
     copy_recover(rig->storage, &request, take_segment, &answer);
     await_answer(&answer);
     return answer.segment;

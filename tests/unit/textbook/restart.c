@@ -121,8 +121,12 @@ static bool recover_segments(struct twins *twins) {
         if (twins->ledger.undecided[txn] != 0) aborted[count++] = (struct txn_id){1, txn};
     }
     for (uint32_t i = 0; i < TWINS_SEGMENTS; i++) {
-        struct recovery_request request = {i,   twins->ledger.committed[i], aborted, count, &twins_secret,
-                                           true};
+        struct recovery_request request = {.segment = i,
+                                           .committed = twins->ledger.committed[i],
+                                           .aborted = aborted,
+                                           .aborted_count = count,
+                                           .secret = &twins_secret,
+                                           .urgent = true};
         copy_recover(twins->storage, &request, take_segment, twins);
     }
     if (!world_run_until(twins->world, recovery_has_ended, twins, PATIENCE_MS))
