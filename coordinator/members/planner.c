@@ -127,6 +127,7 @@ static bool relieve(struct plan *plan, size_t source) {
         size_t taker = lightest(plan, plan->homes, frontier);
         if (taker == NOBODY || plan->homes[taker] + 1 >= plan->homes[source]) continue;
         while (taker != source) {
+            ASSERT(reached_by[taker] != NULL, "the chain leads back to the source");
             size_t giver = reached_by[taker]->home;
             set_home(plan, reached_by[taker], taker);
             taker = giver;

@@ -48,7 +48,8 @@ static bool weigh(struct weighing *weighing, int index) {
     double items = 0, last_index = 0;
     bool array = true;
     weighing->depth_left--;
-    for (lua_pushnil(lua); lua_next(lua, index) != 0; lua_pop(lua, 1), items++) {
+    for (lua_pushnil(lua); lua_next(lua, index) != 0; lua_pop(lua, 1)) {
+        items++;
         double key = lua_type(lua, -2) == LUA_TNUMBER ? lua_tonumber(lua, -2) : 0;
         array &= key >= 1 && key == floor(key);
         last_index = fmax(last_index, key);

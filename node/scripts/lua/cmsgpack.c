@@ -132,9 +132,11 @@ static lua_Number take_scalar(struct input *in, unsigned type) {
         value.bits64 = take_number(in, 8);
         return value.real64;
     }
-    unsigned bytes = 1U << (type & 3), unused_bits = 64 - 8 * bytes;
-    uint64_t bits = take_number(in, bytes);
-    return type < 0xd0 ? (lua_Number)bits : (lua_Number)((int64_t)(bits << unused_bits) >> unused_bits);
+    uint64_t bits = take_number(in, 1U << (type & 3));
+    if (type == 0xd0) return (int8_t)bits;
+    if (type == 0xd1) return (int16_t)bits;
+    if (type == 0xd2) return (int32_t)bits;
+    return type == 0xd3 ? (lua_Number)(int64_t)bits : (lua_Number)bits;
 }
 
 static void push_value(struct input *in) {
