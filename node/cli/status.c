@@ -74,11 +74,10 @@ static void print_memory(const json_t *nodes, const json_t *segments) {
             unloaded += json_is_true(json_object_get(segment, "unloaded")) &&
                         holds(json_object_get(segment, "owner"), text_of(node, "name"));
         }
-        printf("%-11s%s has %lld of %lld MiB in use, and %zu segment%s unloaded\n",
+        printf("%-11s%s has %.1f of %.0f MiB in use, and %zu segment%s unloaded\n",
                printed++ == 0 ? "Memory:" : "", text_of(node, "name"),
-               json_integer_value(json_object_get(memory, "used")) / (json_int_t)MIB,
-               json_integer_value(json_object_get(memory, "limit")) / (json_int_t)MIB, unloaded,
-               unloaded == 1 ? "" : "s");
+               json_number_value(json_object_get(memory, "used")) / MIB,
+               json_number_value(json_object_get(memory, "limit")) / MIB, unloaded, unloaded == 1 ? "" : "s");
     }
 }
 

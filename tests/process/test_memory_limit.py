@@ -38,7 +38,7 @@ def test_one_node_serves_300_mb_within_200_mb(site, report):
     status = node.status()
     assert 0 < status["nodes"][0]["memory"]["used"] <= status["nodes"][0]["memory"]["limit"] == 128 << 20
     assert sum(segment.get("unloaded", False) for segment in status["segments"]) > 128
-    assert re.search(r"n1 has \d+ of 128 MiB in use, and \d+ segments unloaded",
+    assert re.search(r"n1 has [\d.]+ of 128 MiB in use, and \d+ segments unloaded",
                      redoubt("status", "--port", node.port).stdout)
     assert node.call("CONFIG", "GET", "maxmemory") == [b"maxmemory", b"134217728"]
     assert b"maxmemory:134217728\r\n" in node.call("INFO", "memory")
