@@ -354,8 +354,9 @@ SCENARIO(a_commit_is_whole_and_truthful_whenever_an_owner_dies) {
     }
 }
 
-Test(interactive, an_empty_transaction_leaves_a_later_watch_working) {
-    struct rig *rig = rig_new(1, 1);
-    EXPECT(rig, ASK(rig, 0, "WATCH k\nUNWATCH\nBEGIN\nCOMMIT\nWATCH k\nMULTI\nSET k 1\nEXEC\nGET k"), "1");
-    rig_finish(rig);
+SCENARIO(an_empty_transaction_leaves_a_later_watch_working) {
+    struct rig *alone = rig_new(1, 1);
+    EXPECT(alone, ASK(alone, 0, "WATCH k\nUNWATCH\nBEGIN\nCOMMIT\nWATCH k\nMULTI\nSET k 1\nEXEC\nGET k"),
+           "1");
+    rig_finish(alone);
 }

@@ -7,7 +7,7 @@ TestSuite(tally, .timeout = 120);
 
 /* Whether these balances pass, after a transfer of 10 from the first account to the second. */
 static bool passes(bool certain, bool final, const int balances[3]) {
-    struct plan plan = {.workload = workload_named("bank"), .prefix = "", .keys = 3};
+    struct plan plan = {.workload = workload_named("bank"), .prefix = "", .keys = 3, .checks = true};
     struct request_parts parts;
     struct tally tally;
     request_parts_init(&parts, &plan);
