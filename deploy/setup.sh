@@ -15,7 +15,7 @@ test_packages=(
     libcriterion-dev clang libclang-rt-dev clang-format clang-tidy shellcheck redis-server procps
     flake8 mypy python3-pytest python3-pytest-timeout python3-pytest-xdist python3-redis nodejs node-redis
     python3-celery python3-rq ruby-sidekiq
-    prometheus openssl dpkg-dev file
+    prometheus openssl dpkg-dev file busybox
 )
 
 # Installs those of the named packages that are missing, as root or through sudo.

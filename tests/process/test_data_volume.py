@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from harness.data import check_filled, fill, value_of
+from harness.data import FULL_SIZE, check_filled, fill, value_of
 from harness.ports import HOST
 from harness.resp import encode, is_outage
 from harness.waiting import wait_until
@@ -33,6 +33,8 @@ def test_redis_benchmark_runs_without_an_error(cluster):
 
 @pytest.mark.parametrize("size", [1, 3])
 def test_disk_use_follows_the_data_and_not_the_history(site, report, size):
+    if size > 1 and not FULL_SIZE:
+        pytest.skip("set REDOUBT_TEST_FULL_SIZE to measure the disks of a cluster too")
     nodes = [site.node()] if size == 1 else site.cluster(size)
     keys, value_bytes, rounds = 1000, 4000, 100
     history = keys * value_bytes * rounds

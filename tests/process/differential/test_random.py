@@ -4,6 +4,9 @@ import pytest
 
 from differential.families import FAMILIES
 from differential.generator import KEYS
+from harness.data import FULL_SIZE
+
+BATCHES = 600 if FULL_SIZE else 150
 
 # These depend on a clock or on other connections: see test_strings_and_keys.py and test_transactions.py.
 TESTED_APART = ["ttl", "pttl", "watch"]
@@ -40,12 +43,12 @@ class Mix:
 @pytest.mark.parametrize("protocol", [2, 3])
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
 def test_the_commands_of_a_family_get_the_replies_of_redis(connect, family, protocol):
-    Mix(family, protocol).run([connect(node, protocol) for node in range(3)], 300)
+    Mix(family, protocol).run([connect(node, protocol) for node in range(3)], BATCHES)
 
 
 @pytest.mark.parametrize("protocol", [2, 3])
 def test_the_commands_of_all_families_together_get_the_replies_of_redis(connect, protocol):
-    Mix(FAMILIES[0], 10 * protocol, share=1).run([connect(node, protocol) for node in range(3)], 300)
+    Mix(FAMILIES[0], 10 * protocol, share=1).run([connect(node, protocol) for node in range(3)], BATCHES)
 
 
 def test_the_data_is_that_of_redis_after_checkpoints_and_crashes(servers, connect):

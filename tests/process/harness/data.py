@@ -1,9 +1,13 @@
 """Numbered keys with known values, to put into a store, to damage, and to find there again."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from harness.nodes import Server
+
+# Whether tests take their long forms.
+FULL_SIZE = bool(os.environ.get("REDOUBT_TEST_FULL_SIZE"))
 
 
 def value_of(number: int, size: int, version: int = 0) -> bytes:
