@@ -1,6 +1,7 @@
 #include "tests/sim/changes.h"
 
 #include "base/limits.h"
+#include "replication/raft.h"
 #include "tests/sim/client.h"
 
 #define ASK_EVERY_MS 100
@@ -66,6 +67,15 @@ static bool check_stays_out(struct cluster *cluster, size_t index) {
            cluster_fail(cluster, "a removed member's directory is not refused");
 }
 
+static bool someone_doubts(const struct cluster *cluster) {
+    for (size_t i = 0; i < cluster->options.node_count; i++) {
+        if (!machine_running(cluster->nodes[i].machine)) continue;
+        const struct raft *raft = node_probe(cluster->nodes[i].node).raft;
+        if (raft != NULL && raft_status(raft).doubtful) return true;
+    }
+    return false;
+}
+
 bool change_remove_last(struct cluster *cluster, size_t through, bool force) {
     size_t index = last_node(cluster);
     cluster->nodes[index].may_fail = true;
@@ -75,6 +85,10 @@ bool change_remove_last(struct cluster *cluster, size_t through, bool force) {
         if (world_now_us(cluster->world) > until_us)
             cluster_fail(cluster, "n%zu is not removed after %d s: %s", index + 1, SETTLE_MS / 1000,
                          reply.data);
+        /* A node that found a torn write counts as failed until it has heard every voter, the dead one too.
+         */
+        bool overdue = world_now_us(cluster->world) > until_us - UINT64_C(1000) * SETTLE_MS / 2;
+        if (overdue && someone_doubts(cluster)) cluster->nodes[index].stays_down = false;
         cluster_start_all(cluster);
         cluster_run(cluster, ASK_EVERY_MS);
     }
