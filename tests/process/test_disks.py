@@ -3,6 +3,9 @@
 import itertools
 import re
 import shutil
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -43,6 +46,17 @@ def named_by_verify(node):
     return set(re.findall(r"^damaged: (\S+) at offset \d+", result.stdout, re.MULTILINE))
 
 
+def relies_on_log(node, segment):
+    """A log file exists a while before the journal vouches for it, and only then is damage to it damage."""
+    with TemporaryDirectory(dir=node.directory.parent) as copy, suppress(shutil.Error):
+        shutil.copytree(node.directory, copy, dirs_exist_ok=True)
+        for path in sorted(Path(copy).glob(f"segment-{segment:04}-*.log"))[-1:]:
+            if path.stat().st_size > 0:
+                flip(path)
+                return f"damaged: {path.name} " in redoubt("verify", "--dir", copy).stdout
+    return False
+
+
 def fill_images_and_logs(nodes):
     """Leaves version 1 of the keys. Returns the segments that have an image and a log file on every node."""
     first = nodes[0]
@@ -62,6 +76,8 @@ def fill_images_and_logs(nodes):
     for node in nodes:
         node.wait_healthy()
     wait_until(push_records_out_of_the_journal, "every node has log files")
+    for node in nodes:
+        wait_until(lambda: relies_on_log(node, quiet[0]), f"{node.name} relies on its log files")
     assert patiently(first, "DEL", "ballast") in (0, 1)
     return quiet
 
