@@ -78,6 +78,7 @@ static bool candidate(const struct owner *owner, uint32_t segment) {
 static int rank_of(const struct owner *owner, uint32_t segment) {
     const struct memory *memory = &owner->memory;
     const struct residence *residence = &owner->holdings[segment].residence;
+    if (residence->whole && residence->unswept_keys > 0) return 3;
     for (size_t i = 0; residence->whole && i < SCANS_REMEMBERED; i++) {
         if (memory->scans[i].segment == segment && memory->now_ms < memory->scans[i].until_ms) return 3;
     }
@@ -118,6 +119,7 @@ static bool ready_to_leave(struct owner *owner, uint32_t segment) {
     struct holding *holding = &owner->holdings[segment];
     struct residence *residence = &holding->residence;
     if (residence->whole) {
+        if (residence->unswept_keys > 0) return false;
         bool imaging = holding->images_begun != holding->images_ended;
         if (!residence->leaving && !imaging && image_pays(owner, segment))
             checkpointer_request(owner, segment);
@@ -172,6 +174,17 @@ static bool make_room(struct owner *owner, size_t litter_bytes) {
     return litter_bytes + later_bytes > 0;
 }
 
+/* What reloads are bringing in, or have brought for a listing. It can go as soon as it has been used. */
+static size_t passing_bytes(const struct owner *owner) {
+    size_t bytes = 0;
+    for (uint32_t i = 0; i < owner->site->ledger->segment_count; i++) {
+        const struct residence *residence = &owner->holdings[i].residence;
+        bytes +=
+            residence->transit_bytes + (residence->whole && residence->pinned ? residence->spare_bytes : 0);
+    }
+    return bytes;
+}
+
 void evictor_run(struct owner *owner) {
     struct memory *memory = &owner->memory;
     bool was_coming = memory->relief_coming;
@@ -183,9 +196,9 @@ void evictor_run(struct owner *owner) {
     memory->offered_bytes = memory->wanted_bytes;
     memory->wanted_bytes = 0;
     /* Prepared transactions and loads are about to let go of theirs. */
-    memory->exhausted =
-        memory->used_bytes > residency_limit(owner) + owner->site->tuning->memory_slack_bytes &&
-        !memory->relief_coming && list_empty(&owner->prepared) && list_empty(&owner->loads);
+    size_t most = residency_limit(owner) + owner->site->tuning->memory_slack_bytes;
+    memory->exhausted = memory->used_bytes > most && !memory->relief_coming && list_empty(&owner->prepared) &&
+                        list_empty(&owner->loads) && memory->used_bytes > most + passing_bytes(owner);
     owner->loads_due |= was_coming || memory->offered_bytes > 0;
     owner->stirred |= was_coming && !residency_tight(owner);
     reloader_run(owner);

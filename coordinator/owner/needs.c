@@ -14,7 +14,8 @@ struct key_walk {
     struct owner *owner;
     struct visit *visit;
     void (*each)(struct key_walk *walk, uint32_t segment, const struct key_ref *key);
-    size_t bytes, keys, missing;
+    struct idmap counted; /* The keys in `bytes`, by hash. */
+    size_t bytes, missing;
 };
 
 static void walk_step(struct key_walk *walk, const struct decoded_step *step) {
@@ -37,9 +38,11 @@ static void claim_key(struct key_walk *walk, uint32_t segment, const struct key_
     struct holding *holding = &walk->owner->holdings[segment];
     holding->residence.used_ms = walk->owner->memory.now_ms;
     holding->residence.stale = true;
-    size_t before = walk->bytes;
-    if (segment_claim(holding->segment, key, &walk->bytes)) {
-        walk->keys += walk->bytes > before;
+    size_t bytes = 0;
+    if (segment_claim(holding->segment, key, &bytes)) {
+        if (bytes == 0 || idmap_get(&walk->counted, key->db, key->hash) != NULL) return;
+        idmap_put(&walk->counted, key->db, key->hash, holding);
+        walk->bytes += bytes;
         return;
     }
     walk->missing++;
@@ -86,11 +89,13 @@ bool needs_met(struct owner *owner, struct visit *visit) {
         walk_step(&walk, &decoded->steps.items[i]);
         writes |= step_writes(decoded->steps.items[i].kind);
     }
+    size_t keys = walk.counted.count;
+    idmap_free(&walk.counted);
     size_t listed_bytes = claim_lists(&walk);
     visit->gathered_bytes = walk.bytes + listed_bytes;
     /* A pipeline has a low limit on its results, and its front splits it when it is refused. */
     size_t most = min_u64(residency_allowance(owner), visit->request.result_limit_bytes);
-    if (walk.missing > 0 && walk.keys > 1 && walk.bytes > most) {
+    if (walk.missing > 0 && keys > 1 && walk.bytes > most) {
         REACHED(owner->site->io, "a request needs more unloaded keys than fit");
         return refuse(owner, visit,
                       "the keys of this transaction take over half of their node's --max-memory");
@@ -213,13 +218,13 @@ bool needs_allow_growth(struct owner *owner, struct visit *visit) {
 }
 
 static bool has_request(const struct visit *visit) {
-    return visit->state != VISIT_IDLE && visit->state != VISIT_PREPARED;
+    return visit->decoded.steps.count > 0;
 }
 
 /* Returns what they take. */
 static size_t pin_lists(struct owner *owner, const struct visit *visit) {
     const struct decoded_steps *decoded = &visit->decoded;
-    bool surveys = decoded->steps.count > 0 && decoded->steps.items[0].kind == STEP_SURVEY;
+    bool surveys = decoded->steps.items[0].kind == STEP_SURVEY;
     size_t first = surveys ? visit->next_step : 0, bytes = 0;
     size_t end = surveys ? min_u64(first + SURVEY_AHEAD, decoded->steps.count) : decoded->steps.count;
     for (size_t i = first; i < end; i++) {
@@ -237,6 +242,7 @@ void needs_seat(struct owner *owner) {
     LIST_EACH(link, &owner->visits) {
         struct visit *visit = CONTAINER_OF(link, struct visit, link);
         if (!has_request(visit)) continue;
+        ASSERT(visit->retained, "steps that outlast a call borrow from their visit");
         /* Those ahead of the first that gathers may be waiting for its locks. */
         bool gathers = visit->obstacle == OBSTACLE_RELOAD || visit->obstacle == OBSTACLE_DONOR ||
                        visit->obstacle == OBSTACLE_MEMORY;
@@ -257,7 +263,7 @@ void needs_keep_keys(struct owner *owner) {
     LIST_EACH(link, &owner->visits) {
         struct visit *visit = CONTAINER_OF(link, struct visit, link);
         struct key_walk walk = {.owner = owner, .visit = visit, .each = keep_key};
-        for (size_t i = 0; has_request(visit) && visit->seated && i < visit->decoded.steps.count; i++) {
+        for (size_t i = 0; visit->seated && i < visit->decoded.steps.count; i++) {
             const struct decoded_step *step = &visit->decoded.steps.items[i];
             if (owner->holdings[step->segment].residence.chosen) walk_step(&walk, step);
         }

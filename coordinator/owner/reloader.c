@@ -9,8 +9,7 @@
 /* A segment takes the place only of idle ones, and no faster than would replace all in this time. Evenly
  * spread requests would otherwise do nothing but swap segments. Loads for expiry have the same pace. */
 #define TURNOVER_MS 4000
-#define SWEEP_AFTER_MS 5000    /* Since it was last whole, before it is loaded only for its expired keys. */
-#define SWEPT_BYTES_PER_USE 64 /* A sweep counts as so many uses that it has time to end. */
+#define SWEEP_AFTER_MS 5000 /* Since it was last whole, before it is loaded only for its expired keys. */
 
 struct reload {
     struct owner *owner;
@@ -79,6 +78,8 @@ static void on_reloaded(void *ctx, struct segment *loaded, const struct err *err
     }
     residence->failures = 0;
     segment_merge(holding->segment, loaded);
+    /* Here, because the evictor may take it again before reloader_run() has seen it whole. */
+    if (segment_whole(holding->segment, ALL_DATABASES)) residence->wanted_whole = false;
     owner->checkpoints_due |= reload.whole;
     waiters_tick(owner->waiters);
 }
@@ -150,14 +151,20 @@ static bool sweep_due(const struct owner *owner, uint32_t segment) {
            segment_hides_expired(holding->segment, owner->site->io->wall_ms(owner->site->io));
 }
 
+static uint64_t key_count(const struct segment *segment) {
+    uint64_t keys[LIMIT_DATABASES] = {0}, expiring[LIMIT_DATABASES] = {0}, count = 0;
+    segment_add_counts(segment, keys, expiring);
+    for (size_t db = 0; db < LIMIT_DATABASES; db++) count += keys[db];
+    return count;
+}
+
 /* False: it has to wait for room, and then goes first. */
 static bool consider(struct owner *owner, uint32_t segment) {
     struct residence *residence = &owner->holdings[segment].residence;
     if (!residence->wanted_whole && sweep_due(owner, segment) && may_promote(owner, segment, true)) {
         REACHED(owner->site->io, "a segment is loaded for its expired keys");
         residence->wanted_whole = true;
-        residence->heat += segment_total_bytes(owner->holdings[segment].segment) / SWEPT_BYTES_PER_USE + 1;
-        residence->used_ms = owner->memory.now_ms;
+        residence->unswept_keys = key_count(owner->holdings[segment].segment);
     }
     if (!residence->wanted_whole && residence->sieve == NULL) return true;
     return start(owner, segment, residence->wanted_whole || may_promote(owner, segment, false));
@@ -179,6 +186,10 @@ void reloader_run(struct owner *owner) {
             residence->sieve = NULL;
             residence->wanted_whole = false;
             residence->failures = 0;
+        } else if (holding->images_begun != holding->images_ended) {
+            /* Damage in the files that the image replaces is harmless, but a new epoch would drop the image.
+             */
+            continue;
         } else if (copy_summary(owner->site->storage, i)->damaged || residence->failures >= FAILURES_MAX) {
             renew(owner, i);
         } else if (room && running < RELOADS_MAX && memory->now_ms >= residence->retry_ms) {

@@ -46,6 +46,7 @@ struct residence {
 
     struct segment *sieve; /* For the keys to fetch next, or NULL. */
     bool wanted_whole, reloading;
+    uint64_t unswept_keys; /* It is loaded for expiry, and stays until so many have been looked at. */
     uint32_t failures;
     uint64_t retry_ms;
 };

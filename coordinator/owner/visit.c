@@ -58,6 +58,13 @@ static void visit_free(struct visit *visit) {
     free(visit);
 }
 
+/* They borrow from a message, or from `bytes`, and must not outlive either. */
+static void drop_steps(struct visit *visit) {
+    visit->decoded.steps.count = visit->decoded.args.count = 0;
+    visit->request.steps = visit->request.participants = SLICE("");
+    buf_clear(&visit->bytes);
+}
+
 void visit_end(struct owner *owner, struct visit *visit) {
     /* A script or a BEGIN may have piled up millions of small requests. */
     patience_ask(owner->site, visit->steps_done * STEP_WEIGHT_BYTES + changes_redo_bytes(visit->changes));
@@ -73,7 +80,7 @@ void visit_end(struct owner *owner, struct visit *visit) {
         visit_free(visit);
         return;
     }
-    buf_clear(&visit->bytes);
+    drop_steps(visit);
     buf_clear(&visit->results);
     /* To the front, where the next visit finds it still in the cache. */
     list_push(owner->spare_visits.next, &visit->link);
@@ -87,7 +94,9 @@ void visit_free_spares(struct owner *owner) {
 static void rewind_to(struct visit *visit, uint64_t step) {
     size_t kept = visit->boundaries.count;
     while (kept > 0 && visit->boundaries.items[kept - 1].step >= step) kept--;
-    if (kept < visit->boundaries.count) changes_rewind(visit->changes, visit->boundaries.items[kept].point);
+    if (kept == visit->boundaries.count) return;
+    changes_rewind(visit->changes, visit->boundaries.items[kept].point);
+    visit->displaced_bytes = visit->boundaries.items[kept].displaced_bytes;
     visit->boundaries.count = kept;
 }
 
@@ -108,7 +117,8 @@ bool visit_take_request(struct owner *owner, struct visit *visit, const struct r
     visit->arrival_csn = reporter_last_csn(owner->reporter);
     if (request->rewind_to < request->first_step) rewind_to(visit, request->rewind_to);
     if (request->idle_ms > 0 && request->steps.len > 0) {
-        *VEC_PUSH(&visit->boundaries) = (struct boundary){visit->steps_done, changes_now(visit->changes)};
+        *VEC_PUSH(&visit->boundaries) =
+            (struct boundary){visit->steps_done, changes_now(visit->changes), visit->displaced_bytes};
     }
     if (!steps_decode(visit->request.steps, owner->site->ledger->segment_count, &visit->decoded))
         return false;
@@ -169,7 +179,7 @@ void visit_wait(struct owner *owner, struct visit *visit, enum visit_state state
 }
 
 void visit_rest(struct owner *owner, struct visit *visit, enum visit_state state) {
-    buf_clear(&visit->bytes);
+    drop_steps(visit);
     visit->deadline_ms = site_now_ms(owner->site) + visit->request.wait_ms + PATIENCE_WITH_OTHERS_MS;
     /* The front has its own timer, and reports its end better than a silence would. */
     if (state == VISIT_IDLE) visit->deadline_ms += 2 * visit->request.idle_ms;

@@ -34,6 +34,7 @@ enum obstacle {
 struct boundary {
     uint64_t step;
     struct changes_point point;
+    size_t displaced_bytes;
 };
 
 struct visit {
@@ -53,7 +54,7 @@ struct visit {
 
     size_t displaced_bytes; /* Under a memory limit: what its changes took out of segments, for the undo. */
 
-    /* The request in hand. */
+    /* The request in hand. Once it is answered, it has no steps. */
     struct request request;
     struct decoded_steps decoded;
     bool retained; /* It borrows from `bytes`, and no longer from the message. */

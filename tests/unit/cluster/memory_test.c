@@ -230,3 +230,134 @@ Test(memory, e3_an_unloaded_segment_whose_copy_is_damaged_comes_back_from_a_repl
     EXPECT_REACHED(rig, "an unloaded segment's copy turns out to be unreadable");
     finish_with_data(rig);
 }
+
+static struct rig *empty_node(uint64_t seed, size_t limit_bytes, size_t slack_bytes) {
+    struct cluster_options options = cluster_small_options(seed, 1);
+    options.segment_count = 4; /* So that all can be checkpointed at once. */
+    options.tuning.memory_limit_bytes = limit_bytes;
+    options.tuning.memory_slack_bytes = slack_bytes;
+    options.tuning.idle_transaction_ms = 600000;
+    return rig_with(&options);
+}
+
+/* An open transaction that takes about 27 KB, outside the segment of {t}. */
+static struct client *hold_memory(struct rig *rig) {
+    struct client *holder = client_new(rig->cluster, 0);
+    cr_assert_neq(key_segment(SLICE("u"), 4), key_segment(SLICE("t"), 4));
+    EXPECT(rig, client_ask(holder, "BEGIN"), "OK");
+    for (size_t i = 0; i < 3; i++) EXPECT(rig, client_ask(holder, "SET {u}%zu %03000d", i, 0), "OK");
+    cluster_run(rig->cluster, 100);
+    return holder;
+}
+
+/* With some number of calls, the wound falls in the last pass of a turn, just before the evictor runs. */
+Test(memory, e4_a_transaction_that_is_wounded_between_requests_waits_for_no_keys) {
+    struct cluster_options options = cluster_small_options(12, 3);
+    options.tuning.memory_limit_bytes = LIMIT_BYTES;
+    struct rig *rig = rig_with(&options);
+    const char *gate = rig->keys[0][0], *prize = rig->keys[0][1];
+    struct client *script = client_new(rig->cluster, 0);
+    for (size_t calls = 0; calls < 8; calls++) {
+        struct client *young = client_new(rig->cluster, 0);
+        EXPECT(rig, ASK(rig, 1, "BEGIN\nSET %s 1", gate), "OK");
+        cluster_run(rig->cluster, 5);
+        struct buf line = {0};
+        buf_printf(&line, "EVAL redis.call('get','%s');", gate);
+        for (size_t i = 0; i < calls; i++) buf_printf(&line, "redis.call('set','%s',2);", gate);
+        buf_printf(&line, "return(redis.call('set','%s',2)) 0\n", prize);
+        client_send_lines(script, buf_slice(&line));
+        buf_free(&line);
+        cluster_run(rig->cluster, 5);
+        EXPECT(rig, client_ask(young, "BEGIN\nSET %s 1", prize), "OK");
+        EXPECT(rig, ASK(rig, 1, "ROLLBACK"), "OK");
+        EXPECT(rig, client_wait(script, 1000), "OK");
+        EXPECT_START(rig, client_ask(young, "COMMIT"), "-");
+        client_free(young);
+    }
+    EXPECT_REACHED(rig, "a wounded transaction rolls back");
+    client_free(script);
+    rig_finish(rig);
+}
+
+Test(memory, e3_damage_in_files_that_a_checkpoint_is_replacing_loses_nothing) {
+    struct rig *rig = empty_node(13, LIMIT_BYTES, MIB);
+    struct client *saver = client_new(rig->cluster, 0), *reader = client_new(rig->cluster, 0);
+    EXPECT(rig, ASK(rig, 0, "SETRANGE {t}a 7000 x\nREDOUBT CHECKPOINT\nSET {t}b 1"), "OK");
+    cr_assert_gt(rig_damage(rig, 0, "image"), 0);
+    disk_hang(rig_machine(rig, 0), true);
+    client_send(saver, "REDOUBT CHECKPOINT");
+    cluster_run(rig->cluster, 20);
+    struct client *holder = hold_memory(rig);
+    cr_assert_eq(figure(rig, 0, "segments_unloaded"), 1);
+    client_send(reader, "STRLEN {t}a");
+    cluster_run(rig->cluster, 100);
+    disk_hang(rig_machine(rig, 0), false);
+    EXPECT(rig, client_wait(reader, 5000), "7001");
+    EXPECT(rig, client_wait(saver, 5000), "OK");
+    client_free(holder);
+    client_free(saver);
+    client_free(reader);
+    rig_finish(rig);
+}
+
+Test(memory, e3_a_segment_that_cannot_stay_is_loaded_once_for_a_listing) {
+    struct rig *rig = empty_node(14, 4 * KIB, MIB);
+    EXPECT(rig, ASK(rig, 0, "SETRANGE {t}a 7000 x"), "7001");
+    cluster_run(rig->cluster, 100);
+    EXPECT(rig, ASK(rig, 0, "SCAN 0 COUNT 1000"), "[0, [{t}a]]");
+    cluster_run(rig->cluster, 2000);
+    cr_assert_eq(world_reached(rig->world, LOADED), 1);
+    rig_finish(rig);
+}
+
+Test(memory, e3_a_segment_that_cannot_stay_is_loaded_once_for_its_expired_keys) {
+    struct rig *rig = empty_node(15, 4 * KIB, MIB);
+    EXPECT(rig, ASK(rig, 0, "SETRANGE {t}a 7000 x\nMULTI"), "OK");
+    for (size_t i = 0; i < 600; i++) EXPECT(rig, ASK(rig, 0, "SET {t}%zu 1 EX 5", i), "QUEUED");
+    EXPECT_START(rig, ASK(rig, 0, "EXEC"), "[OK");
+    cluster_run(rig->cluster, 1000);
+    uint64_t loads = world_reached(rig->world, LOADED);
+    cluster_run(rig->cluster, 7000);
+    EXPECT(rig, ASK(rig, 0, "DBSIZE"), "1");
+    cr_assert_eq(world_reached(rig->world, LOADED), loads + 1);
+    cr_assert_eq(figure(rig, 0, "segments_unloaded"), 1);
+    rig_finish(rig);
+}
+
+Test(memory, e5_a_key_counts_once_however_many_steps_use_it) {
+    struct rig *rig = empty_node(16, LIMIT_BYTES, 0);
+    EXPECT(rig, ASK(rig, 0, "SETRANGE {t}cold 7000 x\nBEGIN\nSETRANGE {t}big 2000 x"), "2001");
+    struct client *holder = hold_memory(rig);
+    cr_assert_eq(figure(rig, 0, "segments_unloaded"), 1);
+    const char *five = "{t}big {t}big {t}big {t}big {t}big";
+    EXPECT(rig, ASK(rig, 0, "EXISTS %s %s {t}cold", five, five), "11");
+    client_free(holder);
+    rig_finish(rig);
+}
+
+Test(memory, e5_a_reload_that_passes_the_limit_gets_no_write_refused) {
+    struct rig *rig = empty_node(17, LIMIT_BYTES, 0);
+    struct client *lister = client_new(rig->cluster, 0);
+    EXPECT(rig, ASK(rig, 0, "SETRANGE {t}a 7000 x\nSETRANGE {t}b 7000 x\nREDOUBT CHECKPOINT"), "OK");
+    struct client *holder = hold_memory(rig);
+    world_options(rig->world)->disk_us = 50000;
+    client_send(lister, "KEYS {t}a");
+    cluster_run(rig->cluster, 2);
+    cr_assert_gt(figure(rig, 0, "memory_counted_bytes"), LIMIT_BYTES);
+    EXPECT(rig, ASK(rig, 0, "SET {u}small 1"), "OK");
+    EXPECT(rig, client_wait(lister, 5000), "[{t}a]");
+    client_free(holder);
+    client_free(lister);
+    rig_finish(rig);
+}
+
+Test(memory, e5_rolling_back_to_a_savepoint_gives_back_what_the_undo_took) {
+    struct rig *rig = empty_node(18, LIMIT_BYTES, 0);
+    EXPECT(rig, ASK(rig, 0, "SETRANGE big 3000 x\nBEGIN\nSAVEPOINT s"), "OK");
+    for (size_t i = 0; i < 20; i++) {
+        EXPECT(rig, ASK(rig, 0, "DEL big"), "1");
+        EXPECT(rig, ASK(rig, 0, "ROLLBACK TO s"), "OK");
+    }
+    EXPECT(rig, ASK(rig, 0, "SET small 1\nCOMMIT\nSTRLEN big"), "3001");
+    rig_finish(rig);
+}
