@@ -18,19 +18,11 @@ bool handshakes_have_room(const struct secure *secure) {
     return secure->handshake_count < min_u64(HANDSHAKES_MAX, secure->real->descriptor_limit / 4);
 }
 
-static void admit_waiting(struct secure *secure) {
-    if (secure->real->stopped) return;
-    LIST_EACH(link, &secure->real->listeners) {
-        struct listener *listener = CONTAINER_OF(link, struct listener, link);
-        if (listener->holds_one && handshakes_have_room(secure)) tcp_accept(listener);
-    }
-}
-
 static void leave_handshakes(struct tunnel *tunnel) {
     if (list_empty(&tunnel->link)) return;
     list_remove(&tunnel->link);
     tunnel->secure->handshake_count--;
-    admit_waiting(tunnel->secure);
+    tcp_accept_waiting(tunnel->secure->real);
 }
 
 static void free_tunnel(struct tunnel *tunnel) {

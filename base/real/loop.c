@@ -28,6 +28,7 @@ static void on_vigil(uv_idle_t *vigil) {
 
 static void on_turn(uv_prepare_t *turn) {
     struct real *real = turn->loop->data;
+    tcp_turn(real);
     mailbox_deliver(&real->mailbox, &real->stopped);
     if (!real->stopped && real->events.on_turn != NULL) real->events.on_turn(real->ctx);
     if (real->turn_wanted || !mailbox_may_sleep(&real->mailbox)) uv_idle_start(&real->vigil, on_vigil);

@@ -16,7 +16,8 @@ struct listener {
     void *ctx;
     uint64_t quiet_until_ms;
     uv_tcp_t tcp;
-    bool holds_one; /* A connection waits for tcp_accept(), and all others behind it. */
+    bool holds_one; /* A connection waits for tcp_accept_waiting(), and all others behind it. */
+    uint32_t accepted_in_turn;
 };
 
 struct io_stream {
@@ -51,7 +52,10 @@ void streams_close_all(struct real *real);
 /* Takes `listener`, even on failure. */
 int tcp_listen(struct listener *listener, const struct address *address, struct err *err);
 void tcp_unlisten(struct listener *listener);
-void tcp_accept(struct listener *listener);
+/* Accepts the connections that have waited for room, if there is some. */
+void tcp_accept_waiting(struct real *real);
+/* Once in each turn of the loop, before the owner's part. */
+void tcp_turn(struct real *real);
 void tcp_init(struct io_stream *stream);
 /* Ends in stream_opened() or stream_break(). */
 void tcp_dial(struct io_stream *stream, const struct address *address);

@@ -5,6 +5,7 @@
 #define KEEPALIVE_SECONDS 300
 /* Clients never get the last descriptors: a node that cannot open its files would have to stop. */
 #define RESERVED_DESCRIPTORS_MAX 1024
+#define ACCEPTS_PER_TURN_MAX 256
 
 static uv_stream_t *handle_of(struct io_stream *stream) {
     return (uv_stream_t *)&stream->tcp;
@@ -153,9 +154,18 @@ static bool uses_tls(const struct listener *listener) {
     return listener->network == IO_CLIENTS && secure != NULL && secure->serves;
 }
 
-void tcp_accept(struct listener *listener) {
+/* The connections that newcomers push out keep their descriptors until the turn ends, so a burst is taken in
+ * portions. */
+static bool may_accept(const struct listener *listener) {
+    const struct real *real = listener->real;
+    if (listener->accepted_in_turn > min_u64(real->descriptor_limit / 16, ACCEPTS_PER_TURN_MAX)) return false;
+    return !uses_tls(listener) || handshakes_have_room(real->secure);
+}
+
+static void accept_one(struct listener *listener) {
     struct real *real = listener->real;
     listener->holds_one = false;
+    listener->accepted_in_turn++;
     struct io_stream *stream = stream_new(real);
     int status = uv_accept((uv_stream_t *)&listener->tcp, handle_of(stream));
     if (status == 0 && listener->network == IO_CLIENTS && took_reserved_descriptor(stream))
@@ -174,10 +184,22 @@ static void on_connection(uv_stream_t *server, int status) {
     if (listener->real->stopped) return;
     if (status != 0)
         listener_complain(listener, uv_strerror(status));
-    else if (uses_tls(listener) && !handshakes_have_room(listener->real->secure))
+    else if (!may_accept(listener))
         listener->holds_one = true; /* libuv takes no other until this one is accepted. */
     else
-        tcp_accept(listener);
+        accept_one(listener);
+}
+
+void tcp_accept_waiting(struct real *real) {
+    LIST_EACH(link, &real->listeners) {
+        struct listener *listener = CONTAINER_OF(link, struct listener, link);
+        if (!real->stopped && listener->holds_one && may_accept(listener)) accept_one(listener);
+    }
+}
+
+void tcp_turn(struct real *real) {
+    LIST_EACH(link, &real->listeners) CONTAINER_OF(link, struct listener, link)->accepted_in_turn = 0;
+    tcp_accept_waiting(real);
 }
 
 static void on_unlistened(uv_handle_t *handle) {

@@ -92,11 +92,12 @@ def test_silent_connections_cannot_use_up_the_descriptors_either(site):
     node = site.node("--password-file", save(site), "--segments", 1, start=False)
     node.command[:0] = ["prlimit", "--nofile=256"]
     node.start()
-    # In bursts of ten: those that one turn of the loop accepts hold their descriptors until that turn ends.
-    for _ in range(30):
-        for _ in range(10):
-            node.client()
-        assert node.call("AUTH", PASSWORD) == "OK"
+    node.pause()  # So that they all arrive in one turn of its loop.
+    for _ in range(300):
+        node.client()
+    last = node.client()
+    node.resume()
+    assert last.call("AUTH", PASSWORD) == "OK"
 
 
 def test_a_wrong_password_is_logged_without_either_password(site):
