@@ -45,11 +45,6 @@ static struct change next_change(const struct owner *owner, uint32_t segment) {
     return incoming != 0 && outgoing != 0 ? (struct change){incoming, outgoing} : (struct change){0};
 }
 
-bool replicas_due(const struct owner *owner, uint32_t segment) {
-    struct change change = next_change(owner, segment);
-    return change.incoming != 0 || change.outgoing != 0;
-}
-
 bool replicas_await_other_owner(const struct owner *owner, uint32_t segment) {
     const struct site *site = owner->site;
     const struct replica_set *replicas = &site->ledger->segments[segment].replicas;

@@ -193,9 +193,7 @@ void preload_free(struct owner *owner);
 
 /* replicas.c */
 void replicas_review(struct owner *owner);
-/* Whether a change could be made now. It needs the segment in memory. */
-bool replicas_due(const struct owner *owner, uint32_t segment);
-/* Whether one is on its way to the ledger. */
+/* Whether a change is on its way to the ledger. */
 bool replicas_changing(const struct owner *owner, uint32_t segment);
 /* Whether the only replica that is left to go is this node. */
 bool replicas_await_other_owner(const struct owner *owner, uint32_t segment);

@@ -252,7 +252,7 @@ static void pass_unit(struct batch *batch) {
     batch->units.count = batch->calls.count = batch->answered = batch->text_written = 0;
     buf_clear(&batch->text);
     batch->closed = batch->writes = false;
-    claim_release(&batch->claim, &batch->hooks.session->server->crowd);
+    footprint_release(&batch->footprint, &batch->hooks.session->server->crowd);
 }
 
 static void answer_unit(struct batch *batch) {
@@ -390,16 +390,16 @@ static void skip_unit(struct batch *batch) {
     pass_unit(batch);
 }
 
-static void claim_keys(struct batch *batch) {
+static void take_footprint(struct batch *batch) {
     struct crowd *crowd = &batch->hooks.session->server->crowd;
     for (uint32_t unit = 0; unit < batch->units.count; unit++) {
         const struct batch_call *item = &batch->calls.items[batch->units.items[unit].first_call];
         for (size_t i = 0; i < batch->units.items[unit].call_count; i++, item++) {
-            claim_add(&batch->claim, crowd, unit, item->order.command, &item->call,
-                      reader_argv(batch->hooks.reader, item->order.request));
+            footprint_add(&batch->footprint, crowd, unit, item->order.command, &item->call,
+                          reader_argv(batch->hooks.reader, item->order.request));
         }
     }
-    claim_stake(&batch->claim, crowd);
+    footprint_stake(&batch->footprint, crowd);
 }
 
 static void start_transaction(struct batch *batch) {
@@ -408,8 +408,8 @@ static void start_transaction(struct batch *batch) {
     bool splittable = !batch_interactive(batch);
     size_t units = batch->units.count - batch->answered;
     if (splittable && units > 1) {
-        if (!batch->claim.staked && txn_may_span_owners(batch->txn)) claim_keys(batch);
-        units = claim_fit(&batch->claim, batch->answered, min_u64(units, batch->max_units));
+        if (!batch->footprint.staked && txn_may_span_owners(batch->txn)) take_footprint(batch);
+        units = footprint_fit(&batch->footprint, batch->answered, min_u64(units, batch->max_units));
     }
     /* Only the batch's last unit can be one that runs alone. */
     if (units > 1 && first[units - 1].alone) units--;
@@ -448,7 +448,7 @@ void batch_init(struct batch *batch, struct front *front, const struct batch_hoo
 static void free_queues(struct batch *batch) {
     VEC_FREE(&batch->units);
     VEC_FREE(&batch->calls);
-    VEC_FREE(&batch->claim.keys);
+    VEC_FREE(&batch->footprint.keys);
     buf_free(&batch->text);
 }
 
@@ -466,7 +466,7 @@ void batch_free(struct batch *batch) {
     batch->hooks.session->server->blocked_count -= batch->blocked;
     txn_free(batch->txn);
     end_scripts(batch, false);
-    claim_release(&batch->claim, &batch->hooks.session->server->crowd);
+    footprint_release(&batch->footprint, &batch->hooks.session->server->crowd);
     post_free(&batch->post);
     free_queues(batch);
     free_watched(batch);

@@ -55,7 +55,7 @@ struct batch {
     bool blocked;     /* The command under way waits for an element, or for an owner. */
     bool abandoned;   /* Such a command got no reply, because its client had hung up. */
 
-    struct claim claim;
+    struct footprint footprint;
 
     VEC(struct watched_key) watched;
     struct buf watched_names;

@@ -16,29 +16,29 @@
 /* One for a node. */
 struct crowd {
     struct hash_secret secret;
-    struct idmap writers; /* By the key's hash: how many claims write it. */
-    size_t claims;
+    struct idmap writers; /* By the key's hash: how many footprints write it. */
+    size_t footprints;
 };
 
-struct claimed_key {
+struct footprint_key {
     uint64_t hash;
     member_id owner;
     uint32_t unit;
     bool writes, crowded;
 };
 
-/* One for a batch. All zeroes is empty. */
-struct claim {
-    VEC(struct claimed_key) keys;
+/* The keys of one batch. All zeroes is empty. */
+struct footprint {
+    VEC(struct footprint_key) keys;
     size_t passed; /* Keys of units that have run. */
     bool staked, crowded;
 };
 
 /* Adds a call's keys, in the order of the units. */
-void claim_add(struct claim *claim, const struct crowd *crowd, uint32_t unit, const struct command *command,
-               const struct call *call, const struct slice *argv);
-/* After the last claim_add(): from now on, what it writes is crowded for others. */
-void claim_stake(struct claim *claim, struct crowd *crowd);
+void footprint_add(struct footprint *footprint, const struct crowd *crowd, uint32_t unit,
+                   const struct command *command, const struct call *call, const struct slice *argv);
+/* After the last footprint_add(): from now on, what it writes is crowded for others. */
+void footprint_stake(struct footprint *footprint, struct crowd *crowd);
 /* How many of these units may share a transaction: at least one. `first` never falls. */
-size_t claim_fit(struct claim *claim, size_t first, size_t count);
-void claim_release(struct claim *claim, struct crowd *crowd);
+size_t footprint_fit(struct footprint *footprint, size_t first, size_t count);
+void footprint_release(struct footprint *footprint, struct crowd *crowd);
