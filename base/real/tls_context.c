@@ -46,17 +46,22 @@ const char *tls_context_expiry(SSL_CTX *context, char text[TLS_DATE_BYTES]) {
 }
 
 /* PEM is ASCII, so dropping all else undoes UTF-16 and byte-order marks. OpenSSL would silently skip a
- * certificate that follows a mark in the middle of a file. */
+ * certificate that follows a mark in the middle of a file. It also knows only lines that end in LF. */
 static int read_ascii(const char *path, BIO *pem, struct err *err) {
     FILE *file = fopen(path, "rbe");
     if (file == NULL) return err_set(err, ERR_IO, "%s", strerror(errno));
     setvbuf(file, NULL, _IONBF, 0); /* Leaves no copy that we cannot wipe. */
     unsigned char part[4 * KIB];
+    unsigned char last = 0;
     size_t total = 0, got;
     while (total <= FILE_BYTES && (got = fread(part, 1, sizeof part, file)) > 0) {
         int kept = 0;
-        for (size_t i = 0; i < got; i++)
-            if (part[i] != 0 && part[i] < 0x80) part[kept++] = part[i];
+        for (size_t i = 0; i < got; i++) {
+            unsigned char byte = part[i];
+            if (byte == 0 || byte >= 0x80) continue;
+            if (byte != '\n' || last != '\r') part[kept++] = byte == '\r' ? '\n' : byte;
+            last = byte;
+        }
         BIO_write(pem, part, kept);
         total += got;
     }

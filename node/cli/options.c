@@ -10,6 +10,8 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#define FORM_BYTES 64
+
 struct parser {
     const struct option_row *rows;
     struct option_value *values;
@@ -120,9 +122,20 @@ static int read_flag(struct option_value *value, struct err *err) {
     return err_set(err, ERR_INVALID, "%s must be yes or no, not \"%s\"", value->source, value->text);
 }
 
+/* systemd's and Docker's files of variables leave a comment in the value before it. */
+static bool ends_in_comment(const char *text) {
+    return strstr(text, " #") != NULL || strstr(text, "\t#") != NULL;
+}
+
 static int complete_value(const struct option_row *row, struct option_value *value, struct err *err) {
     bool operand = row->kind == OPTION_OPERAND;
-    if (value->text == NULL && !operand) read_environment(row, value);
+    if (value->text == NULL && !operand) {
+        read_environment(row, value);
+        if (value->text != NULL && ends_in_comment(value->text))
+            return err_set(err, ERR_INVALID,
+                           "%s ends in a comment. Put that on a line of its own, or give the value with --%s",
+                           value->source, row->name);
+    }
     value->given = value->text != NULL;
     if (!value->given) value->text = row->fallback;
 
@@ -155,18 +168,25 @@ int options_parse(const struct option_row *rows, size_t row_count, char **words,
     return 0;
 }
 
+/* Returns the length. */
+static int write_form(const struct option_row *row, char form[FORM_BYTES]) {
+    if (row->kind == OPTION_OPERAND) return snprintf(form, FORM_BYTES, "%s", row->placeholder);
+    if (row->kind == OPTION_FLAG) return snprintf(form, FORM_BYTES, "--%s", row->name);
+    return snprintf(form, FORM_BYTES, "--%s %s", row->name, row->placeholder);
+}
+
 void options_print_help(const struct option_row *rows, size_t row_count) {
+    char form[FORM_BYTES];
+    int width = 0;
+    for (const struct option_row *row = rows; row < rows + row_count; row++) {
+        int len = write_form(row, form);
+        if (len > width) width = len;
+    }
     const struct option_row *sample = NULL;
     for (const struct option_row *row = rows; row < rows + row_count; row++) {
-        char form[64];
-        if (row->kind == OPTION_OPERAND) {
-            snprintf(form, sizeof form, "%s", row->placeholder);
-        } else {
-            snprintf(form, sizeof form, "--%s %s", row->name,
-                     row->kind == OPTION_FLAG ? "" : row->placeholder);
-            if (sample == NULL) sample = row;
-        }
-        printf("  %-21s%s", form, row->help);
+        if (sample == NULL && row->kind != OPTION_OPERAND) sample = row;
+        write_form(row, form);
+        printf("  %-*s  %s", width, form, row->help);
         if (row->fallback != NULL) printf(" (default %s)", row->fallback);
         putchar('\n');
     }

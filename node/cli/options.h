@@ -1,7 +1,7 @@
 /* options.h: reads a subcommand's options, as its table describes them.
  *
  * `--secret-file F`, `--secret-file=F` and REDOUBT_SECRET_FILE=F mean the same. The command line wins over
- * the environment, where an empty variable counts as unset. */
+ * the environment, where an empty variable counts as unset, and one that ends in " # comment" is refused. */
 #pragma once
 
 #include "base/err.h"

@@ -34,6 +34,10 @@ def test_every_subcommand_has_help_with_an_example(name):
     assert (result.returncode, result.stderr) == (0, "")
     assert f"Example:\n  redoubt {name} " in result.stdout
     assert redoubt("help", name).stdout == result.stdout
+    options = re.findall(r"^  --.*", result.stdout, re.MULTILINE)
+    forms = [re.match(r"  --[a-z-]+( [A-Z][A-Z:,.]*)? *", line) for line in options]
+    assert all(form and form[0].endswith("  ") for form in forms), result.stdout
+    assert len({form.end() for form in forms if form}) <= 1, result.stdout
 
 
 @pytest.mark.parametrize("line, complaint", [
@@ -104,6 +108,13 @@ def test_a_wrong_variable_is_named(tmp_path):
     result = redoubt("serve", "--dir", tmp_path, env={"REDOUBT_PORT": "six"})
     assert result.returncode == 2
     assert 'REDOUBT_PORT must be a whole number from 1 to 65535, not "six"' in result.stderr
+
+
+def test_a_comment_after_a_variable_is_not_taken_for_part_of_its_value(site):
+    result = redoubt("serve", "--port", site.ports(), env={"REDOUBT_DIR": f"{site.directory}/n1  # the SSD"})
+    assert result.returncode == 2
+    assert "REDOUBT_DIR ends in a comment" in result.stderr
+    assert not list(site.directory.glob("n1*"))
 
 
 @pytest.mark.parametrize("env", [{}, {"REDOUBT_NO_PASSWORD": "false"}])

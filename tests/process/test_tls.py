@@ -221,6 +221,15 @@ def test_bad_files_are_named_with_their_fault(site, authority, identity):
     assert "--tls-key" in failure(*serve, "--tls-cert", cert, status=2)
 
 
+@pytest.mark.parametrize("line_end", [b"\r", b"\r\n"])
+def test_files_may_have_any_line_ends(site, authority, line_end):
+    identity = authority.issue(f"ends-{len(line_end)}")
+    for path in map(Path, identity.options[1::2]):
+        path.write_bytes(path.read_bytes().replace(b"\n", line_end))
+    with Client(start(site, identity).port, tls=authority.context()) as client:
+        assert client.call("PING") == "PONG"
+
+
 def test_sighup_takes_a_good_certificate_and_keeps_the_old_for_a_bad_one(site, authority):
     first, second = authority.issue("first", days=5), authority.issue("second", days=20)
     http_port = site.ports()
