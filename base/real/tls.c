@@ -7,6 +7,9 @@
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 
+/* In one read. Each costs a key derivation and yields no text, so no other limit would count it. */
+#define KEY_UPDATES_MAX 8
+
 struct tls {
     SSL *ssl;
     BIO_METHOD *method;
@@ -14,13 +17,14 @@ struct tls {
     size_t taken_bytes; /* Of `input`. */
     bool fed, foreign;  /* The latter: the first byte was not TLS. */
     bool failed;
-    char *host; /* NULL at a server. */
+    unsigned key_updates; /* In this tls_decrypt(). */
+    char *host;           /* NULL at a server. */
 };
 
 static int give_input(BIO *bio, char *out, size_t room, size_t *given) {
     struct tls *tls = BIO_get_data(bio);
     BIO_clear_retry_flags(bio);
-    *given = min_u64(room, tls->input.len - tls->taken_bytes);
+    *given = tls->key_updates > KEY_UPDATES_MAX ? 0 : min_u64(room, tls->input.len - tls->taken_bytes);
     if (*given == 0) {
         BIO_set_retry_read(bio);
         return 0;
@@ -46,6 +50,14 @@ static long control(BIO *bio, int command, long number, void *pointer) {
     return command == BIO_CTRL_FLUSH;
 }
 
+static void count_key_updates(int sent, int version, int type, const void *bytes, size_t len, SSL *ssl,
+                              void *ctx) {
+    (void)version, (void)ssl;
+    struct tls *tls = ctx;
+    if (!sent && type == SSL3_RT_HANDSHAKE && len > 0 && *(const uint8_t *)bytes == SSL3_MT_KEY_UPDATE)
+        tls->key_updates++;
+}
+
 static struct tls *make(SSL_CTX *context) {
     struct tls *tls = NEW(struct tls);
     tls->ssl = SSL_new(context);
@@ -58,6 +70,8 @@ static struct tls *make(SSL_CTX *context) {
     ASSERT(bio != NULL, "there is memory");
     BIO_set_data(bio, tls);
     SSL_set_bio(tls->ssl, bio, bio);
+    SSL_set_msg_callback(tls->ssl, count_key_updates);
+    SSL_set_msg_callback_arg(tls->ssl, tls);
     return tls;
 }
 
@@ -162,9 +176,15 @@ enum tls_state tls_shake(struct tls *tls, struct err *err) {
 
 enum tls_state tls_decrypt(struct tls *tls, struct buf *plain, struct err *err) {
     ERR_clear_error();
+    tls->key_updates = 0;
     for (;;) {
         size_t got = 0;
         int result = SSL_read_ex(tls->ssl, buf_reserve(plain, TLS_RECORD_BYTES), TLS_RECORD_BYTES, &got);
+        if (tls->key_updates > KEY_UPDATES_MAX) {
+            tls->failed = true;
+            err_fill(err, ERR_INVALID, "TLS failed: it updates its keys too often");
+            return TLS_FAILED;
+        }
         if (result != 1) return judge(tls, result, err);
         plain->len += got;
         if (!tls_has_input(tls)) return TLS_HUNGRY;
