@@ -139,12 +139,12 @@ static void close_handle(uv_handle_t *handle, void *unused) {
 void io_real_close(struct io *io) {
     struct real *real = real_of(io);
     io_real_halt(io);
+    disk_close(real); /* Before the wait for a slow name lookup, which a restart is not to share. */
     streams_close_all(real);
     uv_walk(&real->loop, close_handle, NULL);
     while (uv_loop_close(&real->loop) == UV_EBUSY) uv_run(&real->loop, UV_RUN_DEFAULT);
     LIST_EACH(link, &real->signals) free(CONTAINER_OF(link, struct signal_watch, link));
     secure_free(real->secure);
-    disk_close(real);
     free(real->read_buffer);
     free(real);
 }
