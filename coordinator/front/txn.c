@@ -141,7 +141,8 @@ void txn_give_up(struct txn *txn, const char *why) {
 bool txn_require_upgrade(struct txn *txn) {
     if (presence_demand_upgrade(txn->front->site)) return true;
     REACHED(txn->front->site->io, "a command waits for the store's upgrade");
-    txn->unroutable = "this command needs every node upgraded from release 0.1";
+    txn->unroutable =
+        "this command needs every node upgraded from release 0.1, or in a new store word from all founders";
     return false;
 }
 

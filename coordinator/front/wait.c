@@ -233,6 +233,7 @@ static bool goes_on(struct wait *wait) {
     struct txn *txn = wait->txn;
     bool failed = txn->outcome == TXN_UNAVAILABLE;
     if (!failed && (txn->outcome != TXN_COMMITTED || wait->finding != FOUND_NOTHING)) return false;
+    if (failed && ledger_restoring(txn->front->site->ledger)) return false;
     if (!failed) {
         wait->seen_empty = true;
         buf_free(&wait->note);

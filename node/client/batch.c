@@ -377,6 +377,7 @@ static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const c
 static void on_block(void *ctx) {
     struct batch *batch = ctx;
     batch->blocked = true;
+    footprint_release(&batch->footprint, &batch->hooks.session->server->crowd);
     batch->hooks.session->server->blocked_count++;
     batch->hooks.finished(batch->hooks.session);
 }

@@ -116,6 +116,7 @@ Test(backup, the_mark_of_a_restore_lasts_and_admits_only_its_own_run) {
     cluster_start_all(rig->cluster);
     cluster_run(rig->cluster, 3000);
     for (size_t i = 0; i < 3; i++) EXPECT_START(rig, ASK(rig, i, "GET a"), UNFINISHED);
+    EXPECT_START(rig, ASK(rig, 2, "BRPOP queue 0"), UNFINISHED);
     EXPECT(rig, rig_insist(rig, 1, "REDOUBT RESTORE-COUNT 5"), "0");
     EXPECT(rig, ASK(rig, 1, "REDOUBT RESTORE-MARK 5 2 77 6"), "OK");
     EXPECT_START(rig, ASK(rig, 1, "REDOUBT RESTORE-MARK 5 0 0 7"), "-ERR refused: another restore");

@@ -163,3 +163,21 @@ Test(contention, pipelines_that_share_keys_do_not_take_a_commit_each) {
     uint64_t alone_ms = time_pipelines(1), together_ms = time_pipelines(TELLERS);
     cr_assert_lt(together_ms, alone_ms * TELLERS / 2, "%d ms against %d", (int)together_ms, (int)alone_ms);
 }
+
+Test(contention, a_pipeline_that_is_blocked_does_not_crowd_its_keys) {
+    struct rig *rig = rig_new(3, 1);
+    const char *a = rig->keys[0][0], *b = rig->keys[1][0], *c = rig->keys[2][0];
+    struct client *worker = client_new(rig->cluster, 0), *producer = client_new(rig->cluster, 0);
+    client_send(worker, "INCR %s\nBLPOP %s 0", a, c);
+    EXPECT(rig, client_wait(worker, 1000), "1");
+    EXPECT(rig, client_wait(worker, 100), REPLY_NONE);
+    /* Replies of one transaction arrive together. */
+    client_send(producer, "INCR %s\nINCR %s\nINCR %s", a, b, a);
+    EXPECT(rig, client_wait(producer, 1000), "2");
+    size_t further = 0;
+    for (struct slice reply; client_take(producer, &reply);) further++;
+    cr_assert_eq(further, 2);
+    client_free(worker);
+    client_free(producer);
+    rig_finish(rig);
+}
