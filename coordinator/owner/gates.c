@@ -77,10 +77,12 @@ static bool restore_admits(struct owner *owner, struct visit *visit) {
     return false;
 }
 
-/* An interactive transaction keeps what it has here, and takes this request elsewhere (rule G5). */
+/* An interactive transaction keeps what it has here, and takes this request elsewhere (rule G5). Also
+ * after a wait for locks or keys, in which a segment where it has no lock yet may go: no step has run (X1).
+ */
 static void turn_away(struct owner *owner, struct visit *visit, struct verdict verdict) {
     if (verdict.refusal != REPLY_MOVED || visit->request.idle_ms == 0 || visit->steps_done == 0 ||
-        visit->admitted || !ledger_upgraded(owner->site->ledger)) {
+        visit->steps_done != visit->request.first_step || !ledger_upgraded(owner->site->ledger)) {
         visit_refuse(owner, visit, verdict.refusal, verdict.why);
         return;
     }

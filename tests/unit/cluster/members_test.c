@@ -1,4 +1,5 @@
 /* Rules G1 to G5: nodes that join, leave, stay dead and restart, while clients carry on. */
+#include "tests/sim/ballast.h"
 #include "tests/sim/changes.h"
 #include "tests/unit/cluster/rig.h"
 
@@ -245,5 +246,41 @@ Test(membership, w3_a_pop_waits_only_briefly_for_a_segment_that_was_handed_over)
     uint64_t began_ms = rig_now_ms(rig);
     cr_assert_not_null(strstr(ASK(rig, rig->leader, "BLPOP %s 0", key), "job"));
     cr_assert_lt(rig_now_ms(rig) - began_ms, 60);
+    rig_finish(rig);
+}
+
+Test(membership, g5_a_statement_that_waits_for_a_lock_follows_a_segment_that_moves_meanwhile) {
+    struct rig *rig = rig_new(3, 1);
+    size_t front = rig->second, stopper = rig->third;
+    const char *held = rig->keys[stopper][0], *moved = rig->keys[stopper][1], *first = rig->keys[stopper][2];
+    EXPECT(rig, ASK(rig, rig->leader, "BEGIN\nSET %s 1", held), "OK");
+    cluster_run(rig->cluster, 20);
+    EXPECT(rig, ASK(rig, front, "BEGIN\nSET %s 1", first), "OK");
+    client_send(rig_client(rig, front), "MSET %s 2 %s 2", held, moved);
+    cluster_run(rig->cluster, 20);
+    cluster_request_stop(rig->cluster, stopper);
+    await(rig, leaves_owner, stopper);
+    EXPECT(rig, ASK(rig, rig->leader, "COMMIT"), "OK");
+    EXPECT(rig, client_wait(rig_client(rig, front), 5000), "OK");
+    EXPECT(rig, ASK(rig, front, "COMMIT\nMGET %s %s %s", first, held, moved), "[1, 2, 2]");
+    rig_finish(rig);
+}
+
+Test(membership, g5_a_statement_that_waits_for_an_unloaded_key_follows_its_segment) {
+    struct cluster_options options = cluster_small_options(1, 3);
+    options.tuning.memory_limit_bytes = 4 * KIB;
+    options.tuning.memory_slack_bytes = MIB;
+    struct rig *rig = rig_with(&options);
+    size_t front = rig->second, stopper = rig->third;
+    const char *moved = rig->keys[stopper][1];
+    EXPECT(rig, ASK(rig, front, "SET %s 7", moved), "OK");
+    ballast_load(rig->cluster, 600);
+    rig_settle(rig);
+    EXPECT(rig, ASK(rig, front, "BEGIN\nSET %s 1", rig->keys[stopper][0]), "OK");
+    cluster_request_stop(rig->cluster, stopper);
+    world_options(rig->world)->disk_us = 30000;
+    EXPECT(rig, ASK(rig, front, "GET %s", moved), "7");
+    EXPECT_REACHED(rig, "a statement follows a segment that has moved");
+    EXPECT(rig, ASK(rig, front, "COMMIT"), "OK");
     rig_finish(rig);
 }
