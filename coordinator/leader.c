@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "coordinator/ledger/report.h"
+#include "coordinator/ledger/roster.h"
 #include "coordinator/patience.h"
 
 #include <inttypes.h>
@@ -12,6 +13,7 @@
 #define GRACE_MS 150   /* For live nodes to report to a leader that is new, or was paused. */
 #define DRIFT_SHARE 10 /* Clocks may differ in rate by one part in this. */
 #define PROPOSE_AGAIN_MS 200
+#define COMPLAIN_EVERY_MS 30000
 #define FOUNDER_SETUP_MS 1000 /* For prewriting its journal. */
 
 struct standing {
@@ -26,7 +28,7 @@ struct leader {
     const struct site *site;
     VEC(struct standing) standings;
     uint64_t term;
-    uint64_t all_heard_ms, grace_until_ms, last_tick_ms;
+    uint64_t all_heard_ms, grace_until_ms, last_tick_ms, next_complaint_ms;
     struct buf reports, scratch;
 };
 
@@ -97,12 +99,26 @@ static void take_report(struct leader *leader, member_id from, struct slice repo
     pack_bytes(&leader->reports, report);
 }
 
+/* A founder on a blank disk has asked nobody who could refuse it, so only this log tells. */
+static bool has_room_for(struct leader *leader, const struct entry *entry) {
+    enum roster_room room = roster_room_for(leader->site->ledger, entry->member);
+    uint64_t now_ms = site_now_ms(leader->site);
+    if (room == ROOM_NONE && now_ms >= leader->next_complaint_ms) {
+        leader->next_complaint_ms = now_ms + COMPLAIN_EVERY_MS;
+        log_warning(leader->site->io,
+                    "the new %s cannot join: the cluster has %d members, which is the limit. Stop it, run "
+                    "\"redoubt remove %s\", and start it on an empty directory with --peer and --join.",
+                    entry->name, LIMIT_MEMBERS, entry->name);
+    }
+    return room == ROOM_FREE;
+}
+
 static void take_application(struct leader *leader, const struct entry *entry) {
     const struct ledger_member *member = ledger_member(leader->site->ledger, entry->member);
     if (member == NULL || member->successor != 0) {
         const struct ledger *ledger = leader->site->ledger;
         if (ledger_member_named(ledger, slice_of(entry->name)) == NULL ||
-            ledger_id_departed(ledger, entry->member))
+            ledger_id_departed(ledger, entry->member) || !has_room_for(leader, entry))
             return;
         struct entry join = *entry;
         join.kind = ENTRY_JOIN;

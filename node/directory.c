@@ -67,7 +67,10 @@ static int start_over(struct identity *identity, struct io *io, const struct nod
     }
     REACHED(io, "a node with a damaged journal becomes a new member");
     log_error(
-        io, "%s. This node sets its files aside as damaged-*, and is refilled by the others as a new member.",
+        io,
+        "%s. This node sets its files aside as damaged-*, and is refilled by the others as a new member, if "
+        "a majority of the voters remains. If not, as when it was the one voter of two nodes, stop the "
+        "others, save their data with \"redoubt backup --dir\", and restore that into a new store.",
         err->text);
     if (storage_set_aside(io, err) != 0) return -1;
     return become_new_member(identity, io, options, err);

@@ -57,8 +57,8 @@ static enum request_state judge(struct joining *joining, struct slice bytes, str
         return refuse(
             why, "this node's directory belongs to another store. Use an empty directory, or correct --join");
     if (ledger_id_departed(ledger, question.applicant.member))
-        return refuse(why,
-                      "this directory belongs to a member that was removed. Empty it to join as a new one");
+        return refuse(why, "this directory belongs to a member that was removed from the cluster, or "
+                           "replaced. Empty it to join as a new one");
     if (question.segment_count != 0 && question.segment_count != ledger->segment_count) {
         err_fill(why, ERR_INVALID, "the store has %u segments, and that is fixed. Leave out --segments",
                  ledger->segment_count);

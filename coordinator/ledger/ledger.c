@@ -58,7 +58,7 @@ bool ledger_id_departed(const struct ledger *ledger, member_id id) {
 }
 
 bool ledger_name_departed(const struct ledger *ledger, struct slice name) {
-    for (size_t i = 0; i < ledger->departed.count; i++) {
+    for (size_t i = 0; name.len > 0 && i < ledger->departed.count; i++) {
         if (slice_equal(slice_of(ledger->departed.items[i].name), name)) return true;
     }
     return false;

@@ -33,10 +33,10 @@ struct ledger_segment {
     uint64_t placed_index; /* This node's own: the replicas and the goal have not changed since this entry. */
 };
 
-/* Kept so that a removed member's directory never passes for a member. */
+/* Kept so that the directory of a removed or succeeded member never passes for a member. */
 struct ledger_departed {
     member_id id;
-    char name[LIMIT_NAME_BYTES + 1];
+    char name[LIMIT_NAME_BYTES + 1]; /* Empty if it has gone to a successor. */
 };
 
 #define LEDGER_DEPARTED_MAX 1024

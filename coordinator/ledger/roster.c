@@ -38,6 +38,14 @@ static void inherit(struct ledger *ledger, uint64_t index, const struct ledger_m
     if (ledger->planned_version != ledger->roster_version) note_change(ledger);
 }
 
+enum roster_room roster_room_for(const struct ledger *ledger, member_id id) {
+    if (ledger->member_count < LIMIT_MEMBERS || ledger_member(ledger, id) != NULL) return ROOM_FREE;
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        if (ledger->members[i].successor != 0 || ledger->members[i].leaving) return ROOM_COMING;
+    }
+    return ROOM_NONE;
+}
+
 void roster_join(struct ledger *ledger, uint64_t index, const struct entry *entry) {
     const struct ledger_member *old = ledger_member_named(ledger, slice_of(entry->name));
     struct ledger_member *heir = ledger_member(ledger, entry->member);
@@ -137,12 +145,13 @@ static void remember_departure(struct ledger *ledger, const struct ledger_member
                 --ledger->departed.count * sizeof *ledger->departed.items);
     }
     struct ledger_departed *departed = VEC_PUSH(&ledger->departed);
-    departed->id = member->id;
-    memcpy(departed->name, member->name, sizeof departed->name);
+    *departed = (struct ledger_departed){.id = member->id};
+    if (member->successor == 0) memcpy(departed->name, member->name, sizeof departed->name);
 }
 
 void roster_forget(struct ledger *ledger, struct ledger_member *member) {
-    if (member->successor == 0) remember_departure(ledger, member);
+    /* Release 0.1 remembers nobody, and neither does its snapshot. */
+    if (ledger_upgraded(ledger)) remember_departure(ledger, member);
     free(member->marks.items);
     struct ledger_member *end = &ledger->members[--ledger->member_count];
     memmove(member, member + 1, (size_t)(end - member) * sizeof *member);

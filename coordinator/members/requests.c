@@ -1,15 +1,29 @@
 #include "coordinator/members/requests.h"
 
+#include "coordinator/ledger/roster.h"
 #include "coordinator/members/presence.h"
 #include "coordinator/members/voters.h"
 
 #define conclude(state, text, ...) (err_fill(text, ERR_INVALID, __VA_ARGS__), state)
 
+/* `holder` has the applicant's name, or is NULL. */
+static enum request_state judge_room(const struct ledger *ledger, const struct ledger_member *holder,
+                                     const struct applicant *applicant, struct err *text) {
+    enum roster_room room = roster_room_for(ledger, applicant->member);
+    if (room == ROOM_FREE) return REQUEST_DONE;
+    if (room == ROOM_COMING)
+        return conclude(REQUEST_WAITS, text,
+                        "the cluster has %d members, which is the limit, until one has left", LIMIT_MEMBERS);
+    return conclude(REQUEST_REFUSED, text,
+                    "the cluster has %d members, which is the limit. Run \"redoubt remove %s\" first",
+                    LIMIT_MEMBERS, holder != NULL ? holder->name : "NAME");
+}
+
 static enum request_state judge_namesake(const struct site *site, const struct ledger_member *holder,
                                          const struct applicant *applicant, struct err *text) {
     if (holder->leaving)
         return conclude(REQUEST_WAITS, text, "the member named %s is still being removed", holder->name);
-    if (!member_live(holder)) return REQUEST_DONE;
+    if (!member_live(holder)) return judge_room(site->ledger, holder, applicant, text);
     /* A node that is started on a blank directory comes before the fence of its last run. */
     bool same_address = strcmp(holder->address, applicant->address) == 0;
     if (!site_reaches(site, holder->id) || (same_address && holder->id != site->self))
@@ -33,9 +47,8 @@ enum request_state request_join(const struct site *site, struct steward *steward
                         "member's place, --name %s",
                         member->address, member->name, member->name);
     }
-    if (ledger->member_count == LIMIT_MEMBERS)
-        return conclude(REQUEST_REFUSED, text,
-                        "the cluster has %d members, which is the limit. Remove one first", LIMIT_MEMBERS);
+    enum request_state state = judge_room(ledger, NULL, applicant, text);
+    if (state != REQUEST_DONE) return state;
     struct entry entry = {
         .kind = ENTRY_ENROL, .member = applicant->member, .address = slice_of(applicant->address)};
     memcpy(entry.name, applicant->name, sizeof entry.name);

@@ -11,7 +11,7 @@ from collections import Counter
 from contextlib import contextmanager
 
 import pytest
-from harness.data import check_filled, fill
+from harness.data import check_filled, fill, flip_bit
 from harness.nodes import Cluster
 from harness.ports import HOST
 from harness.process import BINARY, Process, redoubt
@@ -180,3 +180,40 @@ def test_a_cluster_of_the_previous_release_is_upgraded_node_by_node_and_grows(si
     assert redoubt("remove", "n1", "--port", fourth.port).returncode == 0
     assert cluster[0].wait() == 0
     check_filled(fourth, KEYS, version=2)
+
+
+def test_the_directory_of_a_member_that_was_replaced_is_refused(site):
+    cluster = site.cluster(3, "--segments", 4)
+    wait_until(lambda: cluster[0].call("XADD", "upgraded", "*", "field", 1), "the store is upgraded")
+    old = cluster.nodes.pop()
+    old.kill()
+    new = add(site, cluster, old.name, cluster[0])
+    wait_until(lambda: any("has taken over all duties" in node.log() for node in cluster), "it is replaced")
+    cluster.wait_healthy()
+    new.kill()
+    expect_refusal(old, "removed from the cluster, or replaced")
+    new.start()
+    cluster.wait_healthy()
+
+
+def test_two_nodes_whose_voter_has_a_damaged_journal_are_salvaged_from_the_other(site):
+    first = site.cluster(3, "--segments", 4)
+    assert redoubt("remove", "--port", first[0].port, "--force", "n3").returncode == 0
+    pair = Cluster(first.nodes[:2], first.secret_file)
+    wait_until(lambda: sum(node["voter"] for node in pair[0].status()["nodes"]) == 1, "one node votes")
+    voter = pair.leader()
+    [other] = [node for node in pair if node is not voter]
+    assert voter.call("SET", "spoilt", "on the disk") == "OK"
+    assert other.call("SET", pair.key_on(other), 1) == "OK"  # So its global log has the first write too.
+    voter.stop()
+    for journal in voter.directory.glob("journal-*"):
+        if b"on the disk" in journal.read_bytes():
+            flip_bit(journal, journal.read_bytes().index(b"on the disk"))
+    voter.spawn()
+    voter.wait_for_log("redoubt backup --dir")
+    voter.kill()
+    other.stop()
+    file, store = site.directory / "salvaged", site.node("--segments", 4)
+    redoubt("backup", "--dir", other.directory, "--to", file).check_returncode()
+    redoubt("restore", "--port", store.port, "--from", file).check_returncode()
+    assert store.call("GET", "spoilt") == b"on the disk" and store.call("DBSIZE") == 2

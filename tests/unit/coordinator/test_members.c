@@ -1,4 +1,5 @@
 /* Founding, fences (rule F2), admissions (F3), and members that succeed others (F7). */
+#include "coordinator/members/requests.h"
 #include "tests/unit/coordinator/rig.h"
 
 static struct entry forget(member_id id) {
@@ -214,4 +215,43 @@ Test(members, a_member_is_forgotten_only_when_it_is_fenced_and_has_a_successor) 
     rig_fence(rig, D);
     cr_assert_not(rig_ignores(rig, forget(D)));
     rig_free(rig);
+}
+
+static void upgrade(struct rig *rig) {
+    rig_apply(rig, (struct entry){.kind = ENTRY_ADDRESS, .member = A, .address = SLICE("a:1")});
+}
+
+/* Release 0.1 lets it return, and all nodes must agree. */
+Test(members, a_succeeded_member_that_is_forgotten_after_the_upgrade_never_takes_its_name_back) {
+    for (int upgraded = 0; upgraded < 2; upgraded++) {
+        struct rig *rig = rig_running(3);
+        rig_join(rig, D, "d");
+        if (upgraded) upgrade(rig);
+        rig_join(rig, NEWCOMER, "d");
+        rig_apply(rig, forget(D));
+        cr_assert_eq(rig_ignores(rig, (struct entry){.kind = ENTRY_JOIN, .member = D, .name = "d"}),
+                     upgraded);
+        cr_assert_not(ledger_name_departed(rig->ledger, SLICE("d")));
+        cr_assert_not(ledger_name_departed(rig->ledger, SLICE("")));
+        rig_free(rig);
+    }
+}
+
+Test(members, a_full_cluster_refuses_a_successor_unless_a_place_is_about_to_be_free) {
+    for (int succeeded = 0; succeeded < 2; succeeded++) {
+        struct rig *rig = rig_running(3);
+        for (member_id i = 3; i < LIMIT_MEMBERS; i++)
+            rig_join(rig, NEWCOMER + i, succeeded ? "z" : (char[]){'n', (char)('0' + i), '\0'});
+        upgrade(rig);
+        rig_fence(rig, C);
+        struct site site = {.ledger = rig->ledger};
+        struct steward *steward = steward_new(&site, NULL);
+        struct applicant applicant = {.member = NEWCOMER, .name = "c", .address = "c:1"};
+        struct err why;
+        cr_assert_eq(request_join(&site, steward, &applicant, &why),
+                     succeeded ? REQUEST_WAITS : REQUEST_REFUSED);
+        cr_assert(succeeded || strstr(why.text, "redoubt remove c") != NULL, "%s", why.text);
+        steward_free(steward);
+        rig_free(rig);
+    }
 }
