@@ -122,7 +122,8 @@ static int read_flag(struct option_value *value, struct err *err) {
     return err_set(err, ERR_INVALID, "%s must be yes or no, not \"%s\"", value->source, value->text);
 }
 
-/* systemd's and Docker's files of variables leave a comment in the value before it. */
+/* systemd's and Docker's files of variables leave a comment in the value before it. But a path may look like
+ * that. */
 static bool ends_in_comment(const char *text) {
     return strstr(text, " #") != NULL || strstr(text, "\t#") != NULL;
 }
@@ -132,9 +133,8 @@ static int complete_value(const struct option_row *row, struct option_value *val
     if (value->text == NULL && !operand) {
         read_environment(row, value);
         if (value->text != NULL && ends_in_comment(value->text))
-            return err_set(err, ERR_INVALID,
-                           "%s ends in a comment. Put that on a line of its own, or give the value with --%s",
-                           value->source, row->name);
+            fprintf(stderr, "redoubt: warning: the \"#\" in %s, and what follows it, is part of the value\n",
+                    value->source);
     }
     value->given = value->text != NULL;
     if (!value->given) value->text = row->fallback;

@@ -110,11 +110,11 @@ def test_a_wrong_variable_is_named(tmp_path):
     assert 'REDOUBT_PORT must be a whole number from 1 to 65535, not "six"' in result.stderr
 
 
-def test_a_comment_after_a_variable_is_not_taken_for_part_of_its_value(site):
-    result = redoubt("serve", "--port", site.ports(), env={"REDOUBT_DIR": f"{site.directory}/n1  # the SSD"})
-    assert result.returncode == 2
-    assert "REDOUBT_DIR ends in a comment" in result.stderr
-    assert not list(site.directory.glob("n1*"))
+def test_a_variable_that_seems_to_end_in_a_comment_is_taken_whole_with_a_warning(site):
+    directory = f"{site.directory}/disk #2"
+    result = redoubt("verify", env={"REDOUBT_DIR": directory})
+    assert 'warning: the "#" in REDOUBT_DIR' in result.stderr
+    assert result.returncode == 1 and directory in result.stderr
 
 
 @pytest.mark.parametrize("env", [{}, {"REDOUBT_NO_PASSWORD": "false"}])
