@@ -36,7 +36,10 @@ static struct slice take_part(enum value_type type, struct slice *rest, size_t p
         *rest = slice_skip(from, min_u64(from.len, part_bytes));
     } else {
         size_t items_together = type == VALUE_HASH || type == VALUE_ZSET ? 2 : 1;
-        while (from.len - rest->len < part_bytes) *rest = packed_skip(*rest, items_together);
+        *rest = packed_skip(from, items_together);
+        for (struct slice after = packed_skip(*rest, items_together); from.len - after.len <= part_bytes;
+             after = packed_skip(after, items_together))
+            *rest = after;
     }
     return (struct slice){from.data, from.len - rest->len};
 }
@@ -49,12 +52,19 @@ static struct slice take_stream_part(struct slice whole, struct slice *rest, str
     if (rest->len < whole.len) in = unpacker_of(*rest);
     out->len = 0;
     stream_head_write(out, &head);
-    for (struct stream_entry written = {0}; unpack_more(&in); written = *last_read) {
-        *last_read = stream_entry_read(&in, last_read);
-        stream_entry_write(out, last_read, &written);
-        if (out->len >= part_bytes) break;
-    }
+    size_t head_bytes = out->len;
     *rest = in.rest;
+    for (struct stream_entry written = {0}; unpack_more(&in) && (out->len == head_bytes || out->len < part_bytes);) {
+        size_t before = out->len;
+        struct stream_entry entry = stream_entry_read(&in, last_read);
+        stream_entry_write(out, &entry, &written);
+        if (before > head_bytes && out->len > part_bytes) {
+            out->len = before;
+            break;
+        }
+        written = *last_read = entry;
+        *rest = in.rest;
+    }
     return buf_slice(out);
 }
 

@@ -21,8 +21,8 @@ bool piece_read(struct unpacker *in, struct piece *piece);
 
 /* `piece` is borrowed for the call. */
 typedef void piece_fn(void *ctx, const struct piece *piece);
-/* Gives every key of a segment that has no open changes. A piece ends with the item that passes
- * `piece_bytes`. */
+/* Gives every key of a segment that has no open changes. A part is one item, or at most as long as
+ * `piece_bytes` or the key's name. */
 void pieces_of_segment(struct segment *segment, size_t piece_bytes, piece_fn *each, void *ctx);
 
 /* In a step on a whole segment: puts the piece in place of its key, or adds it to the key if it continues.

@@ -126,7 +126,8 @@ bool execute_step(struct owner *owner, struct visit *visit, const struct decoded
         visit_refuse(owner, visit, REPLY_TOO_LARGE, "the reply would exceed 256 MiB from one node");
         return false;
     }
-    if (step_writes(step->kind) && changes_redo_bytes(visit->changes) > LIMIT_TRANSACTION_BYTES) {
+    size_t most_redo_bytes = step->kind == STEP_RESTORE ? LIMIT_RESTORE_BYTES : LIMIT_TRANSACTION_BYTES;
+    if (step_writes(step->kind) && changes_redo_bytes(visit->changes) > most_redo_bytes) {
         visit_refuse(owner, visit, REPLY_TOO_LARGE, "a transaction may write 256 MiB on one node at most");
         return false;
     }

@@ -4,6 +4,7 @@
 
 #include "base/check.h"
 #include "base/limits.h"
+#include "node/cli/line.h"
 #include "node/resp/args.h"
 
 #include <inttypes.h>
@@ -118,9 +119,14 @@ static bool hear(struct batch *batch, struct job *job, enum reply_type type, str
 static void collect_answers(struct batch *batch) {
     for (size_t i = 0; i < batch->unanswered.count && !lost_connection(batch); i++) {
         struct reply reply;
-        if (!receive(batch, batch->copier->store, &reply) || reply.type != REPLY_ERROR || batch->broken)
-            continue;
-        if (memmem(reply.text.data, reply.text.len, "too large", strlen("too large")) != NULL) {
+        uint64_t since_ms = line_now_ms();
+        if (!receive(batch, batch->copier->store, &reply)) continue;
+        if (query_is_passing(&reply)) batch->copier->failed_ms += line_now_ms() - since_ms;
+        if (reply.type != REPLY_ERROR || batch->broken) continue;
+        if (query_lacks_memory(&reply)) {
+            give_up(batch->unanswered.items[i], "the store has no room for it: %.*s", (int)reply.text.len,
+                    reply.text.data);
+        } else if (memmem(reply.text.data, reply.text.len, "too large", strlen("too large")) != NULL) {
             give_up(batch->unanswered.items[i], "it is too large for a store: %.*s", (int)reply.text.len,
                     reply.text.data);
         } else if (!batch->unanswered.items[i]->failed || query_is_passing(&reply)) {
@@ -412,6 +418,12 @@ static void copy_small(struct batch *batch, struct job *jobs, size_t count) {
     }
 }
 
+static void delete_if_failed(struct batch *batch, struct job *job) {
+    if (!job->failed) return;
+    if (job->begun) delete_key(batch, job);
+    job->begun = job->key->copied = false;
+}
+
 int copier_copy(struct copier *copier, struct copied_key *keys, size_t count, struct err *err) {
     struct batch batch = {.copier = copier, .err = err};
     struct job *jobs = mem_alloc((count + 1) * sizeof *jobs);
@@ -420,16 +432,19 @@ int copier_copy(struct copier *copier, struct copied_key *keys, size_t count, st
         keys[i].why[0] = '\0';
         jobs[i] = (struct job){.key = &keys[i], .shape = SHAPE_NONE};
     }
+    copier->failed_ms = 0;
     classify(&batch, jobs, count);
     copy_small(&batch, jobs, count);
     for (size_t i = 0; i < count && !batch.broken; i++) {
-        if (jobs[i].shape != SHAPE_NONE && !is_small(&jobs[i])) copy_large(&batch, &jobs[i]);
+        if (jobs[i].shape == SHAPE_NONE || is_small(&jobs[i])) continue;
+        uint64_t bytes_before = copier->bytes;
+        copy_large(&batch, &jobs[i]);
+        /* At once, or the part that was taken would crowd out the keys after it. */
+        if (copier->bytes - bytes_before > SMALL_KEY_BYTES) collect_answers(&batch);
+        delete_if_failed(&batch, &jobs[i]);
     }
     collect_answers(&batch);
-    for (size_t i = 0; i < count; i++) {
-        if (jobs[i].failed && jobs[i].begun) delete_key(&batch, &jobs[i]);
-        if (jobs[i].failed) keys[i].copied = false;
-    }
+    for (size_t i = 0; i < count; i++) delete_if_failed(&batch, &jobs[i]);
     collect_answers(&batch);
     free(jobs);
     free(batch.argv.items);

@@ -19,6 +19,7 @@ struct copier {
     void (*on_progress)(void *ctx);
     void *ctx;
     uint64_t bytes; /* Sent to the store so far. */
+    uint64_t failed_ms; /* What the last call spent on hearing that the store is unavailable. */
 };
 
 /* Each key replaces what the store has under its name. Fills in all but the names. ERR_NOT_FOUND: the store

@@ -2,6 +2,7 @@
 #include "base/check.h"
 #include "node/cli/copier.h"
 #include "node/cli/line.h"
+#include "node/cli/patience.h"
 #include "node/cli/progress.h"
 #include "node/cli/redis_url.h"
 
@@ -10,8 +11,6 @@
 #include <stdarg.h>
 
 #define ANSWER_TIMEOUT_MS 60000
-#define PATIENCE_MS 15000 /* With a store that is unavailable. */
-#define TRY_AGAIN_MS 100
 #define KEYS_PER_SCAN 1000
 #define QUOTED_NAME_BYTES 200
 
@@ -167,12 +166,11 @@ static int meet_store(struct importer *importer, const struct target *store, str
 }
 
 static int copy_keys(struct importer *importer, struct copied_key *keys, size_t count, struct err *err) {
-    uint64_t failing_since_ms = 0;
+    struct patience patience = {0};
     while (copier_copy(&importer->copier, keys, count, err) != 0) {
-        if (failing_since_ms == 0) failing_since_ms = line_now_ms();
-        if (err->code != ERR_NOT_FOUND || line_now_ms() > failing_since_ms + PATIENCE_MS) return -1;
+        if (err->code != ERR_NOT_FOUND) return -1;
         progress_show(&importer->progress, "Waiting for %.70s", err->text);
-        line_pause(TRY_AGAIN_MS);
+        if (!patience_wait(&patience, importer->copier.failed_ms)) return -1;
     }
     struct buf name = {0};
     for (size_t i = 0; i < count; i++) {

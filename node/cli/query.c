@@ -168,6 +168,10 @@ bool query_is_passing(const struct reply *reply) {
                                           starts_with(reply->text, SLICE("ERR outcome unknown")));
 }
 
+bool query_lacks_memory(const struct reply *reply) {
+    return reply->type == REPLY_ERROR && starts_with(reply->text, SLICE("OOM "));
+}
+
 int query_ask_status(struct query *query, json_t **status, struct err *err) {
     struct reply reply;
     query_sendf(query, "REDOUBT STATUS");

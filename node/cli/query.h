@@ -27,6 +27,8 @@ int query_expect(struct query *query, enum reply_type type, struct reply *reply,
 int query_blame(const struct query *query, const struct reply *reply, struct err *err);
 /* Whether this is an error that a failover causes, so that the command is worth another try. */
 bool query_is_passing(const struct reply *reply);
+/* Whether --max-memory refused the command, which then had no effect. */
+bool query_lacks_memory(const struct reply *reply);
 
 /* The caller releases `*status`, an object, with json_decref(). */
 int query_ask_status(struct query *query, json_t **status, struct err *err);

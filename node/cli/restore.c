@@ -6,17 +6,19 @@
 #include "coordinator/ledger/restore_mark.h"
 #include "node/cli/backup_file.h"
 #include "node/cli/line.h"
+#include "node/cli/patience.h"
 #include "node/cli/progress.h"
 #include "node/cli/query.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <sodium.h>
 #include <time.h>
 
 #define ANSWER_TIMEOUT_MS 60000
-#define PATIENCE_MS 15000 /* With a store that is unavailable. */
-#define TRY_AGAIN_MS 100
 #define ARGUMENTS_MAX 8
+#define PORTION_BYTES (2 * MIB) /* A frame of ordinary keys goes whole. */
+#define QUOTED_NAME_BYTES 64
 
 enum {
     FROM = TARGET_OPTION_COUNT,
@@ -38,24 +40,25 @@ struct restorer {
     struct archive_progress whole; /* As the check of the file ended. */
     struct restore_mark mark;      /* The store's, as last seen or set. */
     uint32_t segment_count;
-    uint64_t failing_since_ms;
+    size_t portion_bytes; /* The most that is sent at once, unless one piece is longer. */
+    uint64_t asked_ms;
+    struct patience patience;
     struct progress progress;
 };
 
 /* After a reply that was not the one expected: whether to try again. Otherwise it fills `err`. */
 static bool bear_with(struct restorer *restorer, const struct reply *reply, struct err *err) {
-    if (restorer->failing_since_ms == 0) restorer->failing_since_ms = line_now_ms();
     (void)query_blame(restorer->query, reply, err);
-    if (!query_is_passing(reply) || line_now_ms() > restorer->failing_since_ms + PATIENCE_MS) return false;
+    if (!query_is_passing(reply)) return false;
     progress_show(&restorer->progress, "Waiting for the store: %.60s", err->text);
-    line_pause(TRY_AGAIN_MS);
-    return true;
+    return patience_wait(&restorer->patience, line_now_ms() - restorer->asked_ms);
 }
 
 /* For a command that may be repeated. */
 static int ask(struct restorer *restorer, const char *command, enum reply_type type, struct reply *reply,
                struct err *err) {
     do {
+        restorer->asked_ms = line_now_ms();
         query_sendf(restorer->query, "%s", command);
         if (query_receive(restorer->query, reply, err) != 0) return -1;
         if (reply->type == type) return 0;
@@ -132,8 +135,51 @@ static int send_pieces(struct restorer *restorer, struct slice pieces, struct re
         argv[argc] = (struct slice){pieces.data, min_u64(pieces.len, LIMIT_VALUE_BYTES)};
         pieces = slice_skip(pieces, argv[argc].len);
     }
+    restorer->asked_ms = line_now_ms();
     query_send(restorer->query, argc, argv);
     return query_receive(restorer->query, reply, err);
+}
+
+/* Whole pieces from the front: one, and as many more as `most_bytes` allow. */
+static struct slice portion_of(struct slice pieces, size_t most_bytes) {
+    if (pieces.len <= most_bytes) return pieces;
+    size_t len = 0;
+    struct unpacker in = unpacker_of(pieces);
+    while (piece_read(&in, &(struct piece){0}) && (len == 0 || pieces.len - in.rest.len <= most_bytes))
+        len = pieces.len - in.rest.len;
+    return (struct slice){pieces.data, len};
+}
+
+static int blame_memory(struct slice portion, const struct reply *reply, struct err *err) {
+    struct unpacker in = unpacker_of(portion);
+    struct piece piece;
+    (void)piece_read(&in, &piece);
+    err_fill(err, ERR_FULL,
+             "key \"%.*s\" in database %u does not fit. Restart the nodes with a higher --max-memory first (%.*s)",
+             (int)min_u64(piece.name.len, QUOTED_NAME_BYTES), piece.name.data, piece.db,
+             (int)reply->text.len, reply->text.data);
+    for (char *at = err->text; *at != '\0'; at++)
+        if (!isprint((unsigned char)*at)) *at = '?';
+    return -1;
+}
+
+/* `reply` is the first that is no success, or else the last. What is refused for want of memory has no effect,
+ * and is sent again in smaller portions. */
+static int send_frame(struct restorer *restorer, struct slice pieces, struct reply *reply, struct err *err) {
+    do {
+        struct slice portion = portion_of(pieces, restorer->portion_bytes);
+        if (send_pieces(restorer, portion, reply, err) != 0) return -1;
+        if (reply->type == REPLY_STATUS) {
+            pieces = slice_skip(pieces, portion.len);
+        } else if (!query_lacks_memory(reply)) {
+            break;
+        } else if (portion_of(portion, 0).len == portion.len) {
+            return blame_memory(portion, reply, err);
+        } else {
+            restorer->portion_bytes = portion.len / 2;
+        }
+    } while (pieces.len > 0);
+    return 0;
 }
 
 static int load(struct restorer *restorer, struct err *err) {
@@ -147,7 +193,7 @@ static int load(struct restorer *restorer, struct err *err) {
         if (contents.pieces.len == 0) continue;
         if (!contents.continues) key_start = before;
         struct reply reply;
-        if (send_pieces(restorer, contents.pieces, &reply, err) != 0) return -1;
+        if (send_frame(restorer, contents.pieces, &reply, err) != 0) return -1;
         if (reply.type != REPLY_STATUS) {
             if (!bear_with(restorer, &reply, err) ||
                 set_mark(restorer, RESTORE_LOADING, restorer->mark.backup, err) != 0)
@@ -155,7 +201,7 @@ static int load(struct restorer *restorer, struct err *err) {
             input->progress = key_start;
         } else if (input->progress.bytes > furthest_bytes) {
             furthest_bytes = input->progress.bytes;
-            restorer->failing_since_ms = 0;
+            restorer->patience = (struct patience){0};
         }
         progress_show(&restorer->progress, "Restoring: %" PRIu64 " of %" PRIu64 " keys, %.1f of %.1f MB",
                       input->progress.keys, restorer->whole.keys, megabytes(input->progress.bytes),
@@ -206,7 +252,7 @@ static int abandon(struct restorer *restorer, struct err *err) {
         snprintf(command, sizeof command, "REDOUBT RESTORE-CLEAR %" PRIu64 " %u", restorer->mark.run, i);
         progress_show(&restorer->progress, "Emptying: %u of %u segments", i, restorer->segment_count);
         if (ask(restorer, command, REPLY_STATUS, &(struct reply){0}, err) != 0) return -1;
-        restorer->failing_since_ms = 0;
+        restorer->patience = (struct patience){0};
     }
     if (reopen_store(restorer, 0, err) != 0) return -1;
     progress_clear(&restorer->progress);
@@ -257,7 +303,7 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
     struct target target;
     enum exit_status read = target_read(values, &target, err);
     if (read != STATUS_OK) return read;
-    struct restorer restorer = {0};
+    struct restorer restorer = {.portion_bytes = PORTION_BYTES};
     int status = abandons ? 0 : check_file(&restorer, values[FROM].text, err);
     if (status == 0 && !values[CHECK].given) status = work_on_store(&restorer, &target, abandons, err);
     progress_clear(&restorer.progress);

@@ -102,6 +102,14 @@ static enum read_result read_inline(struct reader *reader) {
     }
 }
 
+/* Of the array that is partly read. A restore sends what took several commands to build. */
+static size_t most_bytes(const struct reader *reader) {
+    if (reader->args_read < 2) return LIMIT_REQUEST_BYTES;
+    const struct slice *argv = reader->args.items + reader->args.count - reader->args_read;
+    bool restores = arg_is(argv[0], "redoubt") && arg_is(argv[1], "restore-load");
+    return restores ? LIMIT_RESTORE_BYTES : LIMIT_REQUEST_BYTES;
+}
+
 /* READ_REQUEST if it read one more argument. */
 static enum read_result read_bulk(struct reader *reader) {
     struct header header;
@@ -120,9 +128,10 @@ static enum read_result read_bulk(struct reader *reader) {
                       LIMIT_VALUE_BYTES / MIB);
     }
     size_t bytes = header.bytes + len + 2;
-    if (reader->weight - reader->weight_before + bytes > LIMIT_REQUEST_BYTES) {
+    uint64_t weight = reader->weight - reader->weight_before + bytes;
+    if (weight > LIMIT_REQUEST_BYTES && weight > most_bytes(reader)) {
         return refuse(reader, "too big request: a command may have %zu MiB at most",
-                      LIMIT_REQUEST_BYTES / MIB);
+                      most_bytes(reader) / MIB);
     }
     if (bytes > reader_unparsed_bytes(reader)) return READ_MORE;
     add_arg(reader, (struct slice){line + header.bytes, len});

@@ -6,12 +6,13 @@ import socket
 import stat
 import subprocess
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 import pytest
 
 from harness.contents import assert_holds, collections, contents_of, run_all, sample, FAR_DEADLINE_MS
-from harness.data import flip_bit
+from harness.data import FULL_SIZE, flip_bit
 from harness.ports import HOST
 from harness.process import BINARY, redoubt
 from harness.resp import Client, Error
@@ -150,6 +151,88 @@ def test_an_interrupted_restore_keeps_clients_out_until_it_is_finished_or_abando
     interrupt()
     redoubt("restore", "--port", store.port, "--from", file).check_returncode()
     assert "Nothing was changed" in redoubt("restore", "--port", store.port, "--abandon").stdout
+    assert_holds(store, expected)
+
+
+def backup_of(site, node):
+    file = site.directory / "own.backup"
+    redoubt("backup", "--port", node.port, "--to", file).check_returncode()
+    return file
+
+
+def test_a_store_with_the_least_memory_restores_its_own_backup(site):
+    node = site.node("--max-memory", "1mb", "--segments", 32)
+    run_all(node, [["SET", f"key{n}", bytes([n]) * 10_000] for n in range(200)] +
+            [["SET", "long", bytes(200_000)]] + collections("large", 20, padding=1500))
+    expected, file = contents_of(node), backup_of(site, node)
+    assert node.call("FLUSHALL") == "OK"
+    result = redoubt("restore", "--port", node.port, "--from", file)
+    assert result.returncode == 0, result.stderr
+    assert_holds(node, expected)
+
+
+def test_a_restore_names_the_key_that_does_not_fit_and_finishes_under_a_higher_limit(site, store):
+    run_all(store, [["SELECT", 2], ["SET", "wide\n", bytes(900_000)]])
+    file, node = backup_of(site, store), site.node("--max-memory", "1mb", "--segments", 2)
+    result = redoubt("restore", "--port", node.port, "--from", file)
+    assert result.returncode == 1 and 'key "wide?" in database 2 does not fit' in result.stderr
+    assert "a higher --max-memory" in result.stderr
+    node.set_option("--max-memory", "2mb")  # The key has more than a quarter of that.
+    node.restart()
+    redoubt("restore", "--port", node.port, "--from", file).check_returncode()
+    assert_holds(node, contents_of(store))
+
+
+@pytest.mark.skipif(not FULL_SIZE, reason="set REDOUBT_TEST_FULL_SIZE to restore the largest items")
+@pytest.mark.parametrize("kind", ["hash", "list"])
+def test_the_largest_items_under_the_longest_name_are_restored(site, kind):
+    node = site.node("--segments", 1)
+    if kind == "hash":
+        name, items = b"n" * (64 << 20), [b"a" * ((64 << 20) - 200), b"b" * (64 << 20)]
+        adding = [["HSET", "k", "first", 1], ["HSET", "k", *items], ["RENAME", "k", name]]
+    else:
+        name, items = b"n" * (45 << 20), [b"a" * (44 << 20), b"b" * (44 << 20)]
+        adding = [["RPUSH", name, item] for item in items]
+    for command in [["SET", "other", bytes(500_000)], *adding, ["PEXPIREAT", name, FAR_DEADLINE_MS]]:
+        run_all(node, [command])
+    file = backup_of(site, node)
+    node.kill()
+    node = site.node("--segments", 1)
+    result = redoubt("restore", "--port", node.port, "--from", file)
+    assert result.returncode == 0, result.stderr
+    found = node.call("HGETALL", name)[2:] if kind == "hash" else node.call("LRANGE", name, 0, -1)
+    intact = found == items  # Or pytest would print them.
+    assert intact and node.call("PEXPIRETIME", name) == FAR_DEADLINE_MS
+
+
+@pytest.mark.skipif(not FULL_SIZE, reason="set REDOUBT_TEST_FULL_SIZE to outwait a restore's patience")
+def test_the_time_that_a_restore_spends_on_repeating_a_key_is_no_outage(site, store):
+    run_all(store, [["SET", "long", bytes(2_500_000)]])
+    expected, file = contents_of(store), backup_of(site, store)
+    assert store.call("FLUSHALL") == "OK"
+
+    def serve():
+        loads = 0
+        with listener.accept()[0] as near, near.makefile("rb") as requests, \
+                socket.create_connection((HOST, store.port)) as far:
+            while head := requests.readline():
+                request = head
+                for _ in range(int(head[1:])):
+                    length = requests.readline()
+                    request += length + requests.read(int(length[1:]) + 2)
+                if b"RESTORE-LOAD" in request[:50]:
+                    loads += 1
+                    if loads in (2, 4):
+                        near.sendall(b"-ERR unavailable: for a moment\r\n")
+                        continue
+                    time.sleep(16 if loads == 3 else 0)
+                far.sendall(request)
+                near.sendall(far.recv(65536))
+
+    with socket.create_server((HOST, 0)) as listener:
+        threading.Thread(target=serve, daemon=True).start()
+        result = redoubt("restore", "--port", listener.getsockname()[1], "--from", file)
+    assert result.returncode == 0, result.stderr
     assert_holds(store, expected)
 
 
@@ -296,6 +379,18 @@ def test_an_import_names_what_it_leaves_and_never_the_password(site, store):
         failed = redoubt("import", "--port", store.port, *words)
         assert failed.returncode == status and why in failed.stderr
         assert "hunter" not in failed.stdout + failed.stderr + result.stdout + result.stderr
+
+
+def test_an_import_leaves_out_whole_keys_that_the_memory_limit_refuses(site):
+    source, node = site.redis(), site.node("--max-memory", "4mb", "--segments", 1)
+    fitting = {f"fits{n}".encode(): bytes([n]) * (100_000 if n < 12 else 10) for n in range(40)}
+    run_all(source, [["SET", *pair] for pair in fitting.items()] + [["SET", "string", bytes(1_500_000)]] +
+            [["RPUSH", f"list{n % 3}", bytes(100_000)] for n in range(45)] + [["EXPIRE", "list0", 1000]])
+    result = redoubt("import", "--port", node.port, "--from", f"redis://{HOST}:{source.port}")
+    assert result.returncode == 1 and "4 things were not copied" in result.stderr
+    for name in ("string", "list0", "list1", "list2"):
+        assert f'Not copied: key "{name}" in database 0: the store has no room for it: OOM' in result.stderr
+    assert_holds(node, {(0, key): ("string", -1, value) for key, value in fitting.items()})
 
 
 def test_an_import_refuses_a_replica_that_has_no_data_yet(site, store):
