@@ -54,7 +54,8 @@ static struct slice take_stream_part(struct slice whole, struct slice *rest, str
     stream_head_write(out, &head);
     size_t head_bytes = out->len;
     *rest = in.rest;
-    for (struct stream_entry written = {0}; unpack_more(&in) && (out->len == head_bytes || out->len < part_bytes);) {
+    for (struct stream_entry written = {0};
+         unpack_more(&in) && (out->len == head_bytes || out->len < part_bytes);) {
         size_t before = out->len;
         struct stream_entry entry = stream_entry_read(&in, last_read);
         stream_entry_write(out, &entry, &written);

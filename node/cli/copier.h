@@ -18,7 +18,7 @@ struct copier {
     /* Called while a large key is being copied. */
     void (*on_progress)(void *ctx);
     void *ctx;
-    uint64_t bytes; /* Sent to the store so far. */
+    uint64_t bytes;     /* Sent to the store so far. */
     uint64_t failed_ms; /* What the last call spent on hearing that the store is unavailable. */
 };
 

@@ -154,17 +154,18 @@ static int blame_memory(struct slice portion, const struct reply *reply, struct 
     struct unpacker in = unpacker_of(portion);
     struct piece piece;
     (void)piece_read(&in, &piece);
-    err_fill(err, ERR_FULL,
-             "key \"%.*s\" in database %u does not fit. Restart the nodes with a higher --max-memory first (%.*s)",
-             (int)min_u64(piece.name.len, QUOTED_NAME_BYTES), piece.name.data, piece.db,
-             (int)reply->text.len, reply->text.data);
+    err_fill(
+        err, ERR_FULL,
+        "key \"%.*s\" in database %u does not fit. Restart the nodes with a higher --max-memory first (%.*s)",
+        (int)min_u64(piece.name.len, QUOTED_NAME_BYTES), piece.name.data, piece.db, (int)reply->text.len,
+        reply->text.data);
     for (char *at = err->text; *at != '\0'; at++)
         if (!isprint((unsigned char)*at)) *at = '?';
     return -1;
 }
 
-/* `reply` is the first that is no success, or else the last. What is refused for want of memory has no effect,
- * and is sent again in smaller portions. */
+/* `reply` is the first that is no success, or else the last. What is refused for want of memory has no
+ * effect, and is sent again in smaller portions. */
 static int send_frame(struct restorer *restorer, struct slice pieces, struct reply *reply, struct err *err) {
     do {
         struct slice portion = portion_of(pieces, restorer->portion_bytes);

@@ -97,7 +97,7 @@ static const struct command subcommand_rows[] = {
      .summary = "For `redoubt restore`: counts the keys of all databases."},
     {"redoubt|restore-load", -4, OWN_USE, .group = GROUP_SERVER, .plan = restore_plan_load,
      .reply = reply_ok_after_steps, .arguments = "run bytes [bytes ...]",
-     .summary = "For `redoubt restore`: stores the keys of one frame of a backup."},
+     .summary = "For `redoubt restore`: stores pieces of a backup, up to 256 MiB."},
     {"redoubt|restore-mark", 6, OWN_USE, .group = GROUP_SERVER, .local = restore_run_mark,
      .arguments = "old-run stage backup run",
      .summary = "For `redoubt restore`: replaces the store's mark, which keeps clients out."},
