@@ -4,11 +4,11 @@
 size_t deque_find(const struct deque *deque, size_t *index) {
     size_t at = 0;
     if (*index < deque->count / 2) {
-        for (; *index >= deque->blocks[at].count; at++) *index -= deque->blocks[at].count;
+        for (; *index >= deque_block(deque, at)->count; at++) *index -= deque_block(deque, at)->count;
         return at;
     }
     size_t first = deque->count;
-    for (at = deque->block_count; first > *index;) first -= deque->blocks[--at].count;
+    for (at = deque->block_count; first > *index;) first -= deque_block(deque, --at)->count;
     *index -= first;
     return at;
 }
@@ -18,10 +18,11 @@ static size_t cut(struct deque *deque, size_t index) {
     size_t at = deque_find(deque, &index);
     if (index == 0) return at;
     deque_open_gap(deque, at + 1, 1);
-    struct block *block = &deque->blocks[at];
-    block[1] = block_new(packed_skip(block_items(block), index), block->count - index);
-    block->count -= block[1].count;
-    block->bytes -= block[1].bytes;
+    struct block *block = deque_block(deque, at);
+    struct block *next = deque_block(deque, at + 1);
+    *next = block_new(packed_skip(block_items(block), index), block->count - index);
+    block->count -= next->count;
+    block->bytes -= next->bytes;
     block->data = mem_realloc(block->data, block->bytes);
     return at + 1;
 }
@@ -47,7 +48,7 @@ static size_t insert_blocks(struct deque *deque, size_t at, struct slice packed)
     deque->bytes += packed.len;
     while (packed.len > 0) {
         struct slice items = take_block(&packed, &count);
-        deque->blocks[at++] = block_new(items, count);
+        *deque_block(deque, at++) = block_new(items, count);
         deque->count += count;
     }
     return width;
@@ -56,8 +57,8 @@ static size_t insert_blocks(struct deque *deque, size_t at, struct slice packed)
 /* Joins block `at` to the one before it, if there are both and they fit (D1). */
 static void join(struct deque *deque, size_t at) {
     if (at == 0 || at >= deque->block_count) return;
-    struct block *left = &deque->blocks[at - 1];
-    struct block right = deque->blocks[at];
+    struct block *left = deque_block(deque, at - 1);
+    struct block right = *deque_block(deque, at);
     if (!fits_one_block((size_t)left->count + right.count, (size_t)left->bytes + right.bytes)) return;
     left->data = mem_realloc(left->data, (size_t)left->bytes + right.bytes);
     memcpy(left->data + left->bytes, right.data, right.bytes);
@@ -80,7 +81,8 @@ void deque_splice(struct deque *deque, size_t index, size_t removed, struct slic
 
 void deque_copy(const struct deque *deque, size_t index, size_t count, struct buf *out) {
     if (count == 0) return;
-    for (const struct block *block = &deque->blocks[deque_find(deque, &index)]; count > 0; block++) {
+    for (size_t at = deque_find(deque, &index); count > 0; at++) {
+        const struct block *block = deque_block(deque, at);
         struct slice items = packed_skip(block_items(block), index);
         size_t available = block->count - index;
         if (count < available) items.len -= packed_skip(items, count).len;

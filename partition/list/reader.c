@@ -23,13 +23,13 @@ void list_reader_open(struct list_reader *reader, const struct value *list, size
     reader->deque = deque;
     reader->backwards = backwards;
     reader->block = deque != NULL ? deque_find(deque, &index) : 0;
-    enter_block(reader, deque != NULL ? block_items(&deque->blocks[reader->block]) : list->bytes, index);
+    enter_block(reader, deque != NULL ? block_items(deque_block(deque, reader->block)) : list->bytes, index);
 }
 
 static bool read_backwards(struct list_reader *reader, struct slice *item) {
     if (reader->start_count == 0) {
         if (reader->block == 0) return false;
-        const struct block *block = &reader->deque->blocks[--reader->block];
+        const struct block *block = deque_block(reader->deque, --reader->block);
         enter_block(reader, block_items(block), block->count - 1);
     }
     struct slice rest = slice_skip(reader->packed, reader->starts[--reader->start_count]);
@@ -39,7 +39,7 @@ static bool read_backwards(struct list_reader *reader, struct slice *item) {
 bool list_read(struct list_reader *reader, struct slice *item) {
     if (reader->backwards) return read_backwards(reader, item);
     if (reader->packed.len == 0 && reader->deque != NULL && reader->block + 1 < reader->deque->block_count) {
-        reader->packed = block_items(&reader->deque->blocks[++reader->block]);
+        reader->packed = block_items(deque_block(reader->deque, ++reader->block));
     }
     return packed_next(&reader->packed, item);
 }

@@ -17,7 +17,7 @@ struct filler {
 
 static struct block *block_to_fill(const struct filler *filler) {
     if (filler->added.count > 0) return &filler->added.items[filler->added.count - 1];
-    return filler->at > 0 ? &filler->deque->blocks[filler->at - 1] : NULL;
+    return filler->at > 0 ? deque_block(filler->deque, filler->at - 1) : NULL;
 }
 
 static bool fill_block(struct block *block, const struct stream_entry *entry, struct buf *scratch) {
@@ -51,10 +51,8 @@ static void filler_add(struct filler *filler, const struct stream_entry *entry) 
 /* Returns the number of the block that follows the entries. */
 static size_t filler_end(struct filler *filler) {
     size_t width = filler->added.count;
-    if (width > 0) {
-        deque_open_gap(filler->deque, filler->at, width);
-        memcpy(filler->deque->blocks + filler->at, filler->added.items, width * sizeof(struct block));
-    }
+    deque_open_gap(filler->deque, filler->at, width);
+    for (size_t i = 0; i < width; i++) *deque_block(filler->deque, filler->at + i) = filler->added.items[i];
     VEC_FREE(&filler->added);
     buf_free(&filler->scratch);
     return filler->at + width;
@@ -64,8 +62,8 @@ static size_t filler_end(struct filler *filler) {
  * names take more room there, the rest makes a new block. */
 static void join(struct deque *deque, size_t at) {
     if (at == 0 || at >= deque->block_count) return;
-    struct block left = deque->blocks[at - 1];
-    struct block right = deque->blocks[at];
+    struct block left = *deque_block(deque, at - 1);
+    struct block right = *deque_block(deque, at);
     if (!fit_together((size_t)left.count + right.count, (size_t)left.bytes + right.bytes)) return;
     struct filler filler = {.deque = deque, .at = at};
     struct stream_entry model;
@@ -81,16 +79,17 @@ static void join(struct deque *deque, size_t at) {
 static size_t cut(struct deque *deque, const struct stream_reader *place) {
     size_t at = place->block;
     if (place->start_count == 0) return at;
-    if (place->start_count == deque->blocks[at].count) return at + 1;
+    if (place->start_count == deque_block(deque, at)->count) return at + 1;
     deque_open_gap(deque, at + 1, 1);
-    struct block *block = &deque->blocks[at];
+    struct block *block = deque_block(deque, at);
     uint32_t model_bytes = place->starts[0];
     uint32_t moved_bytes = block->bytes - (uint32_t)place->at;
-    block[1] = (struct block){mem_alloc((size_t)model_bytes + moved_bytes), model_bytes + moved_bytes,
-                              block->count - (uint32_t)place->start_count};
-    memcpy(block[1].data, block->data, model_bytes);
-    memcpy(block[1].data + model_bytes, block->data + place->at, moved_bytes);
-    block->count -= block[1].count;
+    struct block *next = deque_block(deque, at + 1);
+    *next = (struct block){mem_alloc((size_t)model_bytes + moved_bytes), model_bytes + moved_bytes,
+                           block->count - (uint32_t)place->start_count};
+    memcpy(next->data, block->data, model_bytes);
+    memcpy(next->data + model_bytes, block->data + place->at, moved_bytes);
+    block->count -= next->count;
     block->bytes -= moved_bytes;
     block->data = mem_realloc(block->data, block->bytes);
     deque->bytes += model_bytes;

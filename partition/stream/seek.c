@@ -9,7 +9,7 @@ struct stream_summary stream_summary(const struct value *stream) {
 }
 
 static const struct block *block_of(const struct stream_reader *reader) {
-    return &reader->deque->blocks[reader->block];
+    return deque_block(reader->deque, reader->block);
 }
 
 static void enter_block(struct stream_reader *reader, size_t block) {
@@ -55,7 +55,7 @@ void entries_seek(const struct stream_entries *entries, struct stream_id id, boo
     size_t low = 0;
     for (size_t high = entries->deque.block_count; high - low > 1;) {
         size_t middle = (low + high) / 2;
-        *(stream_id_before(id, first_id_in(&entries->deque.blocks[middle])) ? &high : &low) = middle;
+        *(stream_id_before(id, first_id_in(deque_block(&entries->deque, middle))) ? &high : &low) = middle;
     }
     enter_block(reader, low);
     pass_entries_before(reader, id, beyond);
