@@ -22,10 +22,12 @@ struct piece {
     size_t first, length; /* In `tokens`. */
 };
 
+/* The three arrays follow it in the same allocation. While they are NULL, their items are only counted. */
 struct pattern {
-    VEC(uint32_t) tokens;
-    VEC(struct byte_set) sets;
-    VEC(struct piece) pieces;
+    struct byte_set *sets;
+    struct piece *pieces;
+    uint32_t *tokens;
+    size_t set_count, piece_count, token_count;
     bool matches_empty;
     bool gave_up;
     uint64_t credit;
@@ -64,46 +66,69 @@ static struct slice read_set(struct slice text, struct byte_set *set) {
 
 /* `text` does not start with a star. Returns the rest. */
 static struct slice read_token(struct pattern *pattern, struct slice text) {
-    uint32_t *token = VEC_PUSH(&pattern->tokens);
-    if (text.data[0] == '[') {
-        *token = TOKEN_FIRST_SET + (uint32_t)pattern->sets.count;
-        return read_set(slice_skip(text, 1), VEC_PUSH(&pattern->sets));
-    }
     bool escaped = text.data[0] == '\\' && text.len >= 2;
-    *token = text.data[0] == '?' ? TOKEN_ANY : (uint8_t)text.data[escaped];
-    return slice_skip(text, 1 + (size_t)escaped);
+    uint32_t token = text.data[0] == '?' ? TOKEN_ANY : (uint8_t)text.data[escaped];
+    struct slice rest = slice_skip(text, 1 + (size_t)escaped);
+    if (text.data[0] == '[') {
+        struct byte_set set;
+        rest = read_set(rest, &set);
+        if (pattern->sets != NULL) pattern->sets[pattern->set_count] = set;
+        token = TOKEN_FIRST_SET + (uint32_t)pattern->set_count++;
+    }
+    if (pattern->tokens != NULL) pattern->tokens[pattern->token_count] = token;
+    pattern->token_count++;
+    return rest;
 }
 
-struct pattern *pattern_compile(struct slice text) {
-    struct pattern *pattern = NEW(struct pattern);
-    pattern->credit = CREDIT_AT_START;
-    /* As in Redis, where "**" does not match the empty name. */
-    pattern->matches_empty = text.len == 0 || slice_equal(text, SLICE("*"));
+static void read_pieces(struct pattern *pattern, struct slice text) {
     for (;;) {
-        size_t first = pattern->tokens.count;
+        size_t first = pattern->token_count;
         while (text.len > 0 && text.data[0] != '*') text = read_token(pattern, text);
-        *VEC_PUSH(&pattern->pieces) = (struct piece){first, pattern->tokens.count - first};
-        if (text.len == 0) return pattern;
+        struct piece piece = {first, pattern->token_count - first};
+        if (pattern->pieces != NULL) pattern->pieces[pattern->piece_count] = piece;
+        pattern->piece_count++;
+        if (text.len == 0) return;
         while (text.len > 0 && text.data[0] == '*') text = slice_skip(text, 1);
     }
 }
 
+static size_t array_bytes(const struct pattern *pattern) {
+    return pattern->set_count * sizeof(struct byte_set) + pattern->piece_count * sizeof(struct piece) +
+           pattern->token_count * sizeof(uint32_t);
+}
+
+size_t pattern_bytes(struct slice text) {
+    struct pattern counted = {0};
+    read_pieces(&counted, text);
+    return array_bytes(&counted);
+}
+
+struct pattern *pattern_compile(struct slice text) {
+    struct pattern counted = {0};
+    read_pieces(&counted, text);
+    struct pattern *pattern = mem_alloc(sizeof *pattern + array_bytes(&counted));
+    *pattern = (struct pattern){.sets = (void *)(pattern + 1), .credit = CREDIT_AT_START};
+    pattern->pieces = (void *)(pattern->sets + counted.set_count);
+    pattern->tokens = (void *)(pattern->pieces + counted.piece_count);
+    /* As in Redis, where "**" does not match the empty name. */
+    pattern->matches_empty = text.len == 0 || slice_equal(text, SLICE("*"));
+    read_pieces(pattern, text);
+    return pattern;
+}
+
 void pattern_free(struct pattern *pattern) {
-    VEC_FREE(&pattern->tokens);
-    VEC_FREE(&pattern->sets);
-    VEC_FREE(&pattern->pieces);
     free(pattern);
 }
 
 static bool token_matches(const struct pattern *pattern, uint32_t token, char byte) {
     if (token <= TOKEN_ANY) return token == TOKEN_ANY || token == (uint8_t)byte;
-    return (pattern->sets.items[token - TOKEN_FIRST_SET].words[rank(byte) / 64] >> rank(byte) % 64 & 1) != 0;
+    return (pattern->sets[token - TOKEN_FIRST_SET].words[rank(byte) / 64] >> rank(byte) % 64 & 1) != 0;
 }
 
 /* How many of the piece's tokens match, from the first on. `bytes` has enough for all. */
 static size_t matching_tokens(const struct pattern *pattern, struct piece piece, const char *bytes) {
     size_t i = 0;
-    while (i < piece.length && token_matches(pattern, pattern->tokens.items[piece.first + i], bytes[i])) i++;
+    while (i < piece.length && token_matches(pattern, pattern->tokens[piece.first + i], bytes[i])) i++;
     return i;
 }
 
@@ -127,17 +152,17 @@ static bool search(struct pattern *pattern, struct piece piece, struct slice *re
 bool pattern_matches(struct pattern *pattern, struct slice name) {
     if (pattern->gave_up) return false;
     if (name.len == 0) return pattern->matches_empty;
-    if (name.len < pattern->tokens.count) return false;
-    struct piece head = pattern->pieces.items[0];
+    if (name.len < pattern->token_count) return false;
+    struct piece head = pattern->pieces[0];
     if (matching_tokens(pattern, head, name.data) < head.length) return false;
-    if (pattern->pieces.count == 1) return name.len == head.length;
-    struct piece tail = pattern->pieces.items[pattern->pieces.count - 1];
+    if (pattern->piece_count == 1) return name.len == head.length;
+    struct piece tail = pattern->pieces[pattern->piece_count - 1];
     if (matching_tokens(pattern, tail, name.data + name.len - tail.length) < tail.length) return false;
 
     pattern->credit += CREDIT_PER_NAME + CREDIT_PER_BYTE * name.len;
     struct slice rest = {name.data + head.length, name.len - head.length - tail.length};
-    for (size_t i = 1; i + 1 < pattern->pieces.count; i++) {
-        if (!search(pattern, pattern->pieces.items[i], &rest)) return false;
+    for (size_t i = 1; i + 1 < pattern->piece_count; i++) {
+        if (!search(pattern, pattern->pieces[i], &rest)) return false;
     }
     return true;
 }
@@ -147,11 +172,11 @@ bool pattern_gave_up(const struct pattern *pattern) {
 }
 
 bool pattern_matches_channel(struct pattern *pattern, struct slice name, uint64_t *work) {
-    if (name.len == 0) return pattern->tokens.count == 0 && pattern->pieces.count == 1;
+    if (name.len == 0) return pattern->token_count == 0 && pattern->piece_count == 1;
     const uint64_t ample = UINT64_MAX / 2;
     pattern->credit = ample;
     bool matches = pattern_matches(pattern, name);
-    *work += pattern->tokens.count;
+    *work += pattern->token_count;
     if (pattern->credit != ample) {
         *work += name.len + (ample + CREDIT_PER_NAME + CREDIT_PER_BYTE * name.len - pattern->credit);
     }

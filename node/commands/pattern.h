@@ -10,6 +10,8 @@ struct pattern;
 /* Any bytes are a pattern. O(text), in time and memory. */
 struct pattern *pattern_compile(struct slice text);
 void pattern_free(struct pattern *pattern);
+/* The memory that it takes once compiled, apart from a fixed header: up to 18 times the text. */
+size_t pattern_bytes(struct slice text);
 
 bool pattern_matches(struct pattern *pattern, struct slice name);
 /* A long part between two stars can nearly match at every byte of a name. Rather than take quadratic time,

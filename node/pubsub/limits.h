@@ -9,7 +9,7 @@
 #define ERROR_LONG_CHANNEL "ERR too large: a channel's name has 32 KiB at most"
 #define ERROR_LONG_PATTERN "ERR too large: a pattern for channels has 1 KiB at most"
 
-/* Of one connection, and their names together. */
+/* Of one connection, and their names and compiled patterns together. */
 #define SUBSCRIPTIONS 131072
 #define SUBSCRIPTION_BYTES (16 * MIB)
 

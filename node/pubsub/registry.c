@@ -58,7 +58,7 @@ void registry_add(struct registry *registry, struct subscriber *subscriber, enum
     idmap_put(&subscriber->by_subject, 0, subject->serial, subscription);
     subject->count++;
     subscriber->counts[kind]++;
-    subscriber->name_bytes += name.len;
+    subscriber->name_bytes += subject_bytes(kind, name);
 }
 
 void registry_remove(struct registry *registry, struct subscription *subscription) {
@@ -72,7 +72,7 @@ void registry_remove(struct registry *registry, struct subscription *subscriptio
     free(subscription);
     idmap_remove(&subscriber->by_subject, 0, subject->serial);
     subscriber->counts[subject->kind]--;
-    subscriber->name_bytes -= subject->name.len;
+    subscriber->name_bytes -= subject_bytes(subject->kind, subject->name);
     if (--subject->count == 0) remove_subject(registry, subject);
 }
 

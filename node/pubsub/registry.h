@@ -66,6 +66,11 @@ struct subscriber *registry_join(struct registry *registry, struct session *sess
 /* Takes the subscriber. When very many subscriptions end at once, later ticks remove some of them. */
 void registry_leave(struct registry *registry, struct subscriber *subscriber);
 
+/* What a subscription adds to `name_bytes`. A pattern counts with its compiled form from the start. */
+static inline size_t subject_bytes(enum subject_kind kind, struct slice name) {
+    return name.len + (kind == SUBJECT_PATTERN ? pattern_bytes(name) : 0);
+}
+
 /* Both return NULL if there is none. */
 struct subject *registry_subject(const struct registry *registry, enum subject_kind kind, struct slice name);
 struct subscription *registry_subscription(const struct registry *registry,

@@ -60,11 +60,13 @@ static bool names_fit(const struct session *session, enum subject_kind kind, siz
         }
         if (find(session, kind, names[i]) == NULL) {
             total++;
-            bytes += names[i].len;
+            bytes += subject_bytes(kind, names[i]);
         }
         if (count > SUBSCRIPTIONS || total > SUBSCRIPTIONS || bytes > SUBSCRIPTION_BYTES) {
             reply_errorf(
-                out, "ERR too large: a connection may have %d subscriptions, with %zu MiB of names, at most",
+                out,
+                "ERR too large: a connection may have %d subscriptions, with %zu MiB of names and compiled "
+                "patterns, at most",
                 SUBSCRIPTIONS, SUBSCRIPTION_BYTES / MIB);
             return false;
         }

@@ -49,6 +49,18 @@ def test_subscriptions_and_names_are_bounded(node):
     wait_until(lambda: other.call("PUBSUB", "NUMPAT") == 0 or None, "the patterns are gone")
 
 
+def test_a_pattern_counts_with_its_compiled_size_until_it_is_dropped(node):
+    client = node.client()
+    patterns = [b"%04d" % i + b"[]" * 510 for i in range(1000)]
+    assert too_large(client.call("PSUBSCRIBE", *patterns))
+    for _ in range(2):
+        client.send("PSUBSCRIBE", *patterns[:800])
+        assert [client.read() for _ in range(800)][-1][2] == 800
+        assert too_large(client.call("PSUBSCRIBE", *patterns[800:]))
+        client.send("PUNSUBSCRIBE", *patterns[1:800])
+        assert [client.read() for _ in range(799)][-1][2] == 1
+
+
 def test_redis_py_hears_every_result_in_order_after_the_leader_is_killed(cluster):
     victim = cluster.leader()
     speaker, hearer = (redis.Redis(HOST, node.port) for node in cluster if node is not victim)
