@@ -15,6 +15,8 @@
 #define QUESTION_OVERHEAD_BYTES 256
 #define BUSY_EVERY_MS 250
 #define FAILURE_BYTES 160
+#define RECEIPT_TOPIC                                                                                        \
+    BROADCAST_TOPICS /* Nobody listens to it. A refusal shows that all before it has arrived. */
 
 enum note_kind {
     NOTE_QUESTION = 0, /* The number is the topic. */
@@ -30,6 +32,7 @@ struct broadcast_ask {
     void *ctx;
     struct list link; /* In `unsent` or `ended`; in between, its hearers have it. */
     uint64_t asked_ms;
+    uint64_t vouched_topics; /* The bit of its own, or none. */
     bool sent;
     size_t awaited;
     VEC(struct broadcast_answer) answers; /* Their bytes lie in turn in `answer_bytes`. */
@@ -40,6 +43,7 @@ struct broadcast_ask {
 struct open_question {
     struct broadcast_ask *ask; /* NULL if it has stopped waiting. */
     size_t bytes;
+    uint64_t vouched_topics;
 };
 
 /* An incarnation that we have asked. */
@@ -69,6 +73,7 @@ struct broadcast {
     } topics[BROADCAST_TOPICS];
 
     struct list unsent, ended, hearers;
+    uint64_t lost_topics; /* Of vouched questions that others may never get. They are yet to be told. */
 
     RING(struct question) inbox;
     struct buf answer; /* To the first in the inbox. */
@@ -140,25 +145,58 @@ static bool is_full(const struct hearer *hearer) {
     return hearer->open_bytes >= BROADCAST_BACKLOG_BYTES;
 }
 
-static void send_to(struct broadcast *broadcast, struct broadcast_ask *ask,
-                    const struct ledger_member *member) {
+static struct hearer *hearer_for(struct broadcast *broadcast, const struct ledger_member *member) {
     struct hearer *hearer = find_hearer(broadcast, member->incarnation);
     if (hearer == NULL) {
         hearer = NEW(struct hearer);
         *hearer = (struct hearer){.member = member->id, .incarnation = member->incarnation};
         list_push(&broadcast->hearers, &hearer->link);
     }
+    return hearer;
+}
+
+static void put_question(struct broadcast *broadcast, struct hearer *hearer, uint64_t topic,
+                         struct slice question, struct broadcast_ask *waiting, uint64_t vouched_topics) {
+    if (hearer->open.count == 0) hearer->heard_ms = site_now_ms(broadcast->site);
+    size_t bytes = question.len + QUESTION_OVERHEAD_BYTES;
+    *RING_PUSH(&hearer->open) = (struct open_question){waiting, bytes, vouched_topics};
+    hearer->open_bytes += bytes;
+    send_note(broadcast, hearer->incarnation, NOTE_QUESTION, topic, question);
+}
+
+/* The news of a gap can be lost to a fence like a question, so it is vouched for too. */
+static void send_gap(struct broadcast *broadcast, struct hearer *hearer, uint64_t topics) {
+    send_note(broadcast, hearer->incarnation, NOTE_GAP, topics, SLICE(""));
+    put_question(broadcast, hearer, RECEIPT_TOPIC, SLICE(""), NULL, topics);
+}
+
+static bool may_tell_losses(const struct broadcast *broadcast) {
+    return broadcast->lost_topics != 0 && broadcast->site->incarnation != 0;
+}
+
+static void tell_losses(struct broadcast *broadcast) {
+    if (!may_tell_losses(broadcast)) return;
+    const struct ledger *ledger = broadcast->site->ledger;
+    for (size_t i = 0; i < ledger->member_count; i++) {
+        const struct ledger_member *member = &ledger->members[i];
+        if (member_live(member) && member->id != broadcast->site->self) {
+            send_gap(broadcast, hearer_for(broadcast, member), broadcast->lost_topics);
+        }
+    }
+    broadcast->lost_topics = 0;
+}
+
+static void send_to(struct broadcast *broadcast, struct broadcast_ask *ask,
+                    const struct ledger_member *member) {
+    struct hearer *hearer = hearer_for(broadcast, member);
     if (hearer->silent) blame(broadcast, ask, member->id, "does not answer");
     if (is_full(hearer)) {
         hearer->missed_topics |= (uint64_t)1 << ask->topic;
         return;
     }
-    if (hearer->open.count == 0) hearer->heard_ms = site_now_ms(broadcast->site);
-    size_t bytes = ask->question.len + QUESTION_OVERHEAD_BYTES;
-    *RING_PUSH(&hearer->open) = (struct open_question){hearer->silent ? NULL : ask, bytes};
-    hearer->open_bytes += bytes;
     ask->awaited += !hearer->silent;
-    send_note(broadcast, hearer->incarnation, NOTE_QUESTION, ask->topic, buf_slice(&ask->question));
+    put_question(broadcast, hearer, ask->topic, buf_slice(&ask->question), hearer->silent ? NULL : ask,
+                 ask->vouched_topics);
 }
 
 static bool may_send(const struct broadcast *broadcast) {
@@ -190,7 +228,7 @@ static void take_answer(struct broadcast *broadcast, struct hearer *hearer, uint
     RING_POP(&hearer->open);
     hearer->open_bytes -= open.bytes;
     if (hearer->missed_topics != 0) {
-        send_note(broadcast, hearer->incarnation, NOTE_GAP, hearer->missed_topics, SLICE(""));
+        send_gap(broadcast, hearer, hearer->missed_topics);
         hearer->missed_topics = 0;
     }
     if (open.ask == NULL) return;
@@ -280,6 +318,7 @@ static void tell_askers(struct broadcast *broadcast) {
 void broadcast_turn(struct broadcast *broadcast) {
     if (!broadcast_has_work(broadcast)) return;
     tell_gaps(broadcast);
+    tell_losses(broadcast);
     send_questions(broadcast);
     channels_deliver_own(broadcast->channels);
     answer_questions(broadcast);
@@ -290,7 +329,7 @@ void broadcast_turn(struct broadcast *broadcast) {
 
 bool broadcast_has_work(const struct broadcast *broadcast) {
     return broadcast->inbox.count > 0 || broadcast->missed_topics != 0 || !list_empty(&broadcast->ended) ||
-           may_send(broadcast) || channels_have_work(broadcast->channels);
+           may_send(broadcast) || may_tell_losses(broadcast) || channels_have_work(broadcast->channels);
 }
 
 static void give_up_waiting(struct broadcast *broadcast, uint64_t now_ms) {
@@ -308,6 +347,7 @@ static void give_up_waiting(struct broadcast *broadcast, uint64_t now_ms) {
         if (now_ms < ask->asked_ms + BROADCAST_SILENCE_MS) break;
         (void)snprintf(ask->failure, sizeof ask->failure,
                        "this node is not in touch with a majority of the nodes");
+        broadcast->lost_topics |= ask->vouched_topics;
         list_remove(link);
         list_push(&broadcast->ended, link);
     }
@@ -344,6 +384,10 @@ struct broadcast_ask *broadcast_ask(struct broadcast *broadcast, enum broadcast_
     return ask;
 }
 
+void broadcast_vouch(struct broadcast_ask *ask) {
+    ask->vouched_topics = (uint64_t)1 << ask->topic;
+}
+
 void broadcast_abandon(struct broadcast_ask *ask) {
     ask->done = NULL;
 }
@@ -366,7 +410,12 @@ void broadcast_follow_ledger(struct broadcast *broadcast) {
 
 void broadcast_on_own_end(struct broadcast *broadcast) {
     LIST_EACH(link, &broadcast->hearers) {
-        drop_hearer(broadcast, hearer_at(link), "lost touch with a majority of the nodes");
+        struct hearer *hearer = hearer_at(link);
+        broadcast->lost_topics |= hearer->missed_topics;
+        for (size_t i = 0; i < hearer->open.count; i++) {
+            broadcast->lost_topics |= RING_AT(&hearer->open, i)->vouched_topics;
+        }
+        drop_hearer(broadcast, hearer, "lost touch with a majority of the nodes");
     }
     channels_reset(broadcast->channels);
     /* A listener may be in the middle of one, so they are seen through. Our next incarnation owes no answer.

@@ -33,7 +33,8 @@ struct broadcast_listener {
      * questions wait meanwhile, so BROADCAST_AGAIN is for slicing work, not for awaiting something. */
     enum broadcast_verdict (*on_question)(void *ctx, incarnation_id from, struct slice question,
                                           struct buf *answer);
-    /* Optional. This node has missed questions, or may have: it was silent, or its incarnation has ended. */
+    /* Optional. This node has missed questions, or may have: it was silent, its incarnation has ended, or
+     * an asker has lost one that it vouched for. */
     void (*on_gap)(void *ctx);
 };
 
@@ -61,6 +62,9 @@ void broadcast_listen(struct broadcast *broadcast, enum broadcast_topic topic,
  * without limit, so a caller bounds how many it has under way. */
 struct broadcast_ask *broadcast_ask(struct broadcast *broadcast, enum broadcast_topic topic,
                                     struct slice question, broadcast_done_fn *done, void *ctx);
+/* Call it at once, for a question whose failure nobody will be told of. Should this node be fenced before all
+ * have answered, or fail to send it, its next incarnation tells the others of a gap. */
+void broadcast_vouch(struct broadcast_ask *ask);
 /* The question still goes out, but `done` will not run. */
 void broadcast_abandon(struct broadcast_ask *ask);
 /* Warns all nodes at once that this one may not turn its loop for a second (patience.h). */

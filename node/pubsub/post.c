@@ -117,6 +117,13 @@ static void on_answered(void *ctx, const struct broadcast_result *result) {
     session->on_change(session);
 }
 
+/* Whether some PUBLISH returns a count even if its message does not arrive. */
+static bool counts_regardless(const struct post *post) {
+    uint64_t strict = 0;
+    for (size_t i = 0; i < post->blanks.count; i++) strict += post->blanks.items[i].kind == BLANK_COUNT;
+    return strict < post->end.letters;
+}
+
 void post_send(struct post *post) {
     struct session *session = post->session;
     begin_question(post);
@@ -125,6 +132,7 @@ void post_send(struct post *post) {
     post->gaps = session->server->hub->gaps;
     post->ask = broadcast_ask(session->server->broadcast, BROADCAST_PUBSUB, buf_slice(&post->question),
                               on_answered, post);
+    if (counts_regardless(post)) broadcast_vouch(post->ask);
     buf_free(&post->question);
 }
 

@@ -98,6 +98,30 @@ Test(pubsub, a_node_that_was_fenced_closes_its_subscribers) {
     rig_finish(rig);
 }
 
+/* A node is cut off, gets `commands`, is fenced, and comes back. `heard` is what a subscriber elsewhere gets.
+ */
+static void publish_while_cut_off(const char *commands, const char *reply, const char *heard) {
+    struct rig *rig = rig_new(3, 1);
+    struct client *listener = listen_at(rig, rig->third, "c");
+    EXPECT(rig, ASK(rig, rig->second, "PING"), "PONG");
+    cluster_isolate(rig->cluster, rig->second, true);
+    EXPECT_START(rig, ASK(rig, rig->second, "%s", commands), reply);
+    cluster_run(rig->cluster, 1000);
+    network_reset(rig_machine(rig, rig->second), rig_machine(rig, rig->third));
+    rig_settle(rig);
+    HEARS(rig, listener, heard);
+    client_free(listener);
+    rig_finish(rig);
+}
+
+Test(pubsub, subscribers_are_closed_when_a_fenced_node_has_lost_a_message_that_it_counted) {
+    publish_while_cut_off("MULTI\nPUBLISH c m\nEXEC", "[0]", REPLY_CLOSED);
+}
+
+Test(pubsub, subscribers_stay_when_a_fenced_node_has_lost_a_message_and_said_so) {
+    publish_while_cut_off("PUBLISH c m", "-ERR outcome unknown", REPLY_NONE);
+}
+
 Test(pubsub, without_a_majority_commands_end_in_time_and_say_who_is_silent) {
     struct rig *rig = rig_new(3, 1);
     machine_crash(rig_machine(rig, 1), CRASH_KILL);
