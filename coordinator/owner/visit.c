@@ -65,9 +65,16 @@ static void drop_steps(struct visit *visit) {
     buf_clear(&visit->bytes);
 }
 
+/* One step may have made many edits, and have removed far more than its redo says. */
+static size_t undo_weight(const struct visit *visit, struct changes_point since) {
+    struct changes_point now = changes_now(visit->changes);
+    return (now.undos - since.undos) * STEP_WEIGHT_BYTES + now.inverse_bytes - since.inverse_bytes;
+}
+
 void visit_end(struct owner *owner, struct visit *visit) {
     /* A script or a BEGIN may have piled up millions of small requests. */
-    patience_ask(owner->site, visit->steps_done * STEP_WEIGHT_BYTES + changes_redo_bytes(visit->changes));
+    patience_ask(owner->site, visit->steps_done * STEP_WEIGHT_BYTES + changes_redo_bytes(visit->changes) +
+                                  undo_weight(visit, (struct changes_point){0}));
     changes_undo(visit->changes);
     /* What it held may have been all that was in the way. */
     if (owner->memory.exhausted && visit->state != VISIT_RUNNING) owner->memory.exhausted = false;
@@ -91,10 +98,11 @@ void visit_free_spares(struct owner *owner) {
     LIST_EACH(link, &owner->spare_visits) visit_free(CONTAINER_OF(link, struct visit, link));
 }
 
-static void rewind_to(struct visit *visit, uint64_t step) {
+static void rewind_to(struct owner *owner, struct visit *visit, uint64_t step) {
     size_t kept = visit->boundaries.count;
     while (kept > 0 && visit->boundaries.items[kept - 1].step >= step) kept--;
     if (kept == visit->boundaries.count) return;
+    patience_ask(owner->site, undo_weight(visit, visit->boundaries.items[kept].point));
     changes_rewind(visit->changes, visit->boundaries.items[kept].point);
     visit->displaced_bytes = visit->boundaries.items[kept].displaced_bytes;
     visit->boundaries.count = kept;
@@ -115,7 +123,7 @@ bool visit_take_request(struct owner *owner, struct visit *visit, const struct r
     visit->seated = owner->memory.seats_free;
     visit->next_step = visit->deadline_ms = visit->gathered_bytes = 0;
     visit->arrival_csn = reporter_last_csn(owner->reporter);
-    if (request->rewind_to < request->first_step) rewind_to(visit, request->rewind_to);
+    if (request->rewind_to < request->first_step) rewind_to(owner, visit, request->rewind_to);
     if (request->idle_ms > 0 && request->steps.len > 0) {
         *VEC_PUSH(&visit->boundaries) =
             (struct boundary){visit->steps_done, changes_now(visit->changes), visit->displaced_bytes};

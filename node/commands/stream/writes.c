@@ -1,8 +1,11 @@
 /* The commands that change a stream. */
 #include "node/commands/stream/trim.h"
 
-#define XDEL_IDS 100000      /* Each is an edit of its own, and all run in one turn of the loop. */
-#define XDEL_COST_ENTRIES 16 /* Deleting one takes about as long as returning so many. */
+#define XDEL_IDS 100000 /* Each is an edit of its own, and all run in one turn of the loop. */
+#define XDEL_COST_BYTES                                                                                      \
+    80 /* Deleting an entry takes as long as editing this much, besides its own bytes,                       \
+        */
+#define XDEL_BLOCKS_PER_BYTE 4096 /* and a byte more for every so many blocks of the stream. */
 
 #define ERROR_ID_TOO_LOW "ERR The ID specified in XADD is equal or smaller than the target stream top item"
 
@@ -109,11 +112,21 @@ static void run_xtrim(struct step *step) {
     reply_integer(step->result, (int64_t)step_trim_stream(step, &stream, &options));
 }
 
-static bool delete_entry(struct step *step, struct held_stream *stream, struct stream_id id) {
+/* No one deletion need be bulky, so their costs add up in `*work`, and each MiB of it is announced anew. */
+static void expect_work(const struct step *step, size_t *work, size_t bytes) {
+    *work += bytes;
+    if (*work < MIB || step->before_bulk == NULL) return;
+    step->before_bulk(step->ctx, *work);
+    *work = 0;
+}
+
+static bool delete_entry(struct step *step, struct held_stream *stream, struct stream_id id, size_t *work) {
     struct stream_reader reader;
     struct stream_entry entry;
+    expect_work(step, work, XDEL_COST_BYTES + stream_summary(&stream->value).blocks / XDEL_BLOCKS_PER_BYTE);
     stream_reader_open(&reader, &stream->value, id, false);
     if (!stream_read(&reader, &entry) || !stream_id_equal(entry.id, id)) return false;
+    expect_work(step, work, entry.names.len + entry.values.len);
     if (stream_id_before(stream->head.max_deleted_id, id)) stream->head.max_deleted_id = id;
     step_remove_from_stream(step, stream, id, 1);
     return true;
@@ -130,10 +143,10 @@ static void run_xdel(struct step *step) {
     for (size_t at = 2; stream.present && at < step->argc; at++) {
         if (!step_stream_id_arg(step, step->argv[at], &id)) return;
     }
-    step_expect_entries(step, (step->argc - 2) * XDEL_COST_ENTRIES);
+    size_t work = 0;
     int64_t deleted = 0;
     for (size_t at = 2; stream.length > 0 && at < step->argc; at++) {
-        deleted += arg_stream_id(step->argv[at], 0, &id) && delete_entry(step, &stream, id);
+        deleted += arg_stream_id(step->argv[at], 0, &id) && delete_entry(step, &stream, id, &work);
     }
     reply_integer(step->result, deleted);
 }

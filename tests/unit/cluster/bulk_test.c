@@ -46,3 +46,37 @@ Test(bulk, an_owner_that_stalls_after_a_very_large_edit_is_not_fenced) {
     cr_assert_eq(rig_segment(rig, key).epoch, epoch);
     rig_free(rig);
 }
+
+/* Deletes many large entries of a stream in one command, and then sends `ending`, if there is one. */
+static void stall_after_xdel(const char *ending) {
+    struct rig *rig = rig_new(3, 1);
+    const char *key = rig->keys[rig->second][0];
+    struct buf line = {0};
+    buf_printf(&line, "BEGIN\nSAVEPOINT a\nXDEL %s", key);
+    for (int i = 1; i <= 18; i++) {
+        ASK(rig, rig->second, "XADD %s %d f %0256000d", key, i, 0);
+        if (i > 1) buf_printf(&line, " %d", i);
+    }
+    EXPECT(rig, ASK(rig, rig->second, "%s", line.data), "17");
+    if (ending != NULL) {
+        cluster_run(rig->cluster, 2000);
+        EXPECT(rig, ASK(rig, rig->second, "%s\nXLEN %s", ending, key), "18");
+    }
+    machine_pause(rig_machine(rig, rig->second), true);
+    cluster_run(rig->cluster, 900);
+    cr_assert_eq(world_logged(rig->world, "fencing"), 0);
+    buf_free(&line);
+    rig_free(rig);
+}
+
+Test(bulk, an_owner_that_stalls_on_deleting_much_of_a_stream_is_not_fenced) {
+    stall_after_xdel(NULL);
+}
+
+Test(bulk, an_owner_that_stalls_on_restoring_much_of_a_stream_is_not_fenced) {
+    stall_after_xdel("ROLLBACK");
+}
+
+Test(bulk, an_owner_that_stalls_on_restoring_a_stream_to_a_savepoint_is_not_fenced) {
+    stall_after_xdel("ROLLBACK TO a");
+}
