@@ -52,16 +52,16 @@ static bool plan_run(struct call *call, bool by_sha, bool read_only) {
         const char *error = check_key_count(call, &key_count);
         if (error != NULL) return call_fail(call, error);
         if (call->argv[1].len > SCRIPT_BYTES) return call_fail(call, ERROR_SCRIPT_SIZE);
-        if (by_sha && script_sha_parse(call->argv[1], &sha) &&
-            !shelf_fetch(shelf, &runner->errand, call->txn, &sha)) {
-            return false;
+        struct script *script = by_sha ? NULL : script_with_text(runner, call->argv[1]);
+        if (by_sha && script_sha_parse(call->argv[1], &sha)) {
+            const struct script_lookup *lookup = script_runner_fetch(runner, &sha);
+            if (lookup == NULL) return false;
+            if (lookup->found != NULL) script = script_retain(lookup->found);
         }
-        if (by_sha && runner->errand.found == NULL) {
+        if (script == NULL) {
             reply_error(&runner->replies, ERROR_NO_SCRIPT);
             return script_runner_end_call(runner, call);
         }
-        struct script *script =
-            by_sha ? script_retain(runner->errand.found) : script_with_text(runner, call->argv[1]);
         if (!start(runner, call, script, read_only)) return script_runner_end_call(runner, call);
         script_runner_set_arguments(runner, (size_t)key_count, call->argc - FIRST_KEY,
                                     call->argv + FIRST_KEY);
@@ -109,9 +109,10 @@ static bool plan_load(struct call *call) {
 static bool plan_exists(struct call *call) {
     struct script_runner *runner = script_runner_of(call);
     size_t count = call->argc - 2;
-    if (!shelf_check(&runner->engine->shelf, &runner->errand, call->txn, count, call->argv + 2)) return false;
+    const struct script_lookup *lookup = script_runner_check(runner, count, call->argv + 2);
+    if (lookup == NULL) return false;
     reply_array(&runner->replies, count);
-    for (size_t i = 0; i < count; i++) reply_integer(&runner->replies, runner->errand.known.data[i]);
+    for (size_t i = 0; i < count; i++) reply_integer(&runner->replies, lookup->known.data[i]);
     return script_runner_end_call(runner, call);
 }
 

@@ -24,6 +24,32 @@ struct script_runner *script_runner_of(const struct call *call) {
     return runner;
 }
 
+static bool looked_up_before(const struct script_runner *runner) {
+    return runner->lookups_used < runner->lookups.count;
+}
+
+static const struct script_lookup *take_lookup(struct script_runner *runner) {
+    if (!looked_up_before(runner)) {
+        struct shelf_errand *errand = &runner->errand;
+        *VEC_PUSH(&runner->lookups) = (struct script_lookup){errand->found, buf_take(&errand->known)};
+        errand->found = NULL;
+    }
+    return &runner->lookups.items[runner->lookups_used++];
+}
+
+const struct script_lookup *script_runner_fetch(struct script_runner *runner, const struct script_sha *sha) {
+    bool done = looked_up_before(runner) ||
+                shelf_fetch(&runner->engine->shelf, &runner->errand, runner->ticket.txn, sha);
+    return done ? take_lookup(runner) : NULL;
+}
+
+const struct script_lookup *script_runner_check(struct script_runner *runner, size_t count,
+                                                const struct slice *names) {
+    bool done = looked_up_before(runner) ||
+                shelf_check(&runner->engine->shelf, &runner->errand, runner->ticket.txn, count, names);
+    return done ? take_lookup(runner) : NULL;
+}
+
 void script_runner_start(struct script_runner *runner, const struct call *call, struct script *script,
                          struct slice code, bool read_only) {
     struct script_engine *engine = runner->engine;
@@ -166,7 +192,7 @@ void script_runner_restart(struct script_runner *runner) {
         runner->script->contended |= runner->nested.wrote;
     }
     drop_call(runner);
-    runner->replies.len = runner->log.len = runner->reply_at = 0;
+    runner->replies.len = runner->log.len = runner->reply_at = runner->lookups_used = 0;
 }
 
 void script_runner_free(struct script_runner *runner, bool committed) {
@@ -175,6 +201,11 @@ void script_runner_free(struct script_runner *runner, bool committed) {
         log_line(runner->engine->io, (enum log_level)log->data[at], "a script says: %s", log->data + at + 1);
     }
     drop_call(runner);
+    for (size_t i = 0; i < runner->lookups.count; i++) {
+        script_release(runner->lookups.items[i].found);
+        buf_free(&runner->lookups.items[i].known);
+    }
+    VEC_FREE(&runner->lookups);
     buf_free(&runner->replies);
     buf_free(&runner->log);
     free(runner);

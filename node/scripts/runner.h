@@ -1,17 +1,26 @@
 /* runner.h: runs the scripts of one connection's transaction, each as a program of steps (call.h).
  *
  * U1. A script starts from scratch in each attempt, and nothing that an attempt did outlasts it: its writes
- * are undone, its messages and log lines wait for the commit, and its interpreter keeps no state.
- * U2. A script that passes a limit fails the whole transaction. */
+ * are undone, its messages and log lines wait for the commit, and its interpreter keeps no state. Inside
+ * BEGIN, where a statement that has ended is never repeated, log lines wait only for that end. U2. A script
+ * that passes a limit fails the whole transaction. U3. A load or a flush is not undone, so each attempt gets
+ * the answers about scripts that the first got. */
 #pragma once
 
 #include "node/scripts/engine.h"
 #include "node/scripts/job.h"
 #include "node/scripts/nested.h"
 
+struct script_lookup {
+    struct script *found; /* For EVALSHA: a reference, or NULL. */
+    struct buf known;     /* For SCRIPT EXISTS: a byte for each name. */
+};
+
 struct script_runner {
     struct script_engine *engine;
     struct buf replies, log;
+    VEC(struct script_lookup) lookups; /* In the order of the calls. */
+    size_t lookups_used;               /* By this attempt. */
 
     /* The call in hand. */
     size_t reply_at;
@@ -28,6 +37,12 @@ struct script_runner {
 
 /* The session's, made when it is first needed. */
 struct script_runner *script_runner_of(const struct call *call);
+
+/* These two return NULL, having suspended the transaction, until the answer is there. It is borrowed until
+ * the next lookup, and a call takes it once. */
+const struct script_lookup *script_runner_fetch(struct script_runner *runner, const struct script_sha *sha);
+const struct script_lookup *script_runner_check(struct script_runner *runner, size_t count,
+                                                const struct slice *names);
 
 /* Takes the reference to `script`. The caller then gives it arguments, or sets the job's `compile_only`. */
 void script_runner_start(struct script_runner *runner, const struct call *call, struct script *script,
