@@ -393,7 +393,11 @@ void broadcast_abandon(struct broadcast_ask *ask) {
 }
 
 void broadcast_ask_patience(const struct broadcast *broadcast) {
-    if (broadcast->site->ledger != NULL) patience_ask(broadcast->site, BULK_BYTES);
+    broadcast_ask_patience_for(broadcast, BULK_BYTES / BULK_BYTES_PER_MS);
+}
+
+void broadcast_ask_patience_for(const struct broadcast *broadcast, uint64_t ms) {
+    if (broadcast->site->ledger != NULL) patience_ask_for(broadcast->site, ms);
 }
 
 int broadcast_receive(struct broadcast *broadcast, member_id from, struct slice packet, struct err *err) {

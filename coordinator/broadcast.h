@@ -69,6 +69,7 @@ void broadcast_vouch(struct broadcast_ask *ask);
 void broadcast_abandon(struct broadcast_ask *ask);
 /* Warns all nodes at once that this one may not turn its loop for a second (patience.h). */
 void broadcast_ask_patience(const struct broadcast *broadcast);
+void broadcast_ask_patience_for(const struct broadcast *broadcast, uint64_t ms);
 
 /* The rest is the coordinator's. */
 

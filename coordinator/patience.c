@@ -2,18 +2,20 @@
 
 #include "base/pack.h"
 
-#define PATIENCE_MAX_MS 5000
-
 static void grant(const struct site *site, uint64_t ms) {
     site->patience->until_ms =
         max_u64(site->patience->until_ms, site_now_ms(site) + min_u64(ms, PATIENCE_MAX_MS));
 }
 
 void patience_ask(const struct site *site, size_t bytes) {
-    if (bytes < BULK_BYTES || site_lone(site)) return;
-    grant(site, bytes / BULK_BYTES_PER_MS);
+    if (bytes >= BULK_BYTES) patience_ask_for(site, bytes / BULK_BYTES_PER_MS);
+}
+
+void patience_ask_for(const struct site *site, uint64_t ms) {
+    if (site_lone(site)) return;
+    grant(site, ms);
     struct buf message = {0};
-    pack_uint(&message, bytes / BULK_BYTES_PER_MS);
+    pack_uint(&message, ms);
     for (size_t i = 0; i < site->ledger->member_count; i++) {
         member_id member = site->ledger->members[i].id;
         if (member != site->self)

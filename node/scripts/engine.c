@@ -1,18 +1,29 @@
 /* Scripts that have not had to queue have a share of their own, so that long ones do not delay short ones. */
 #include "node/scripts/engine.h"
 
+#include "coordinator/patience.h"
 #include "node/scripts/job.h"
 
 #define SHARE_US 4000
 #define QUEUED_SHARE_US 1000
 #define LARGE_VM_BYTES (16 * MIB)
+#define LARGE_VM_STALL_MS 1024
 #define WARN_EVERY_MS 100
+
+static void warn(struct vm_pool *pool, uint64_t stall_ms) {
+    struct script_engine *engine = CONTAINER_OF(pool, struct script_engine, vms);
+    stall_ms = min_u64(stall_ms, PATIENCE_MAX_MS);
+    uint64_t until_ms = engine->io->now_ms(engine->io) + stall_ms;
+    if (engine->shelf.broadcast == NULL || until_ms < engine->warned_until_ms + WARN_EVERY_MS) return;
+    engine->warned_until_ms = until_ms;
+    broadcast_ask_patience_for(engine->shelf.broadcast, stall_ms);
+}
 
 struct script_engine *script_engine_new(struct io *io, struct broadcast *broadcast, uint64_t time_limit_ms) {
     struct script_engine *engine = NEW(struct script_engine);
     *engine = (struct script_engine){.io = io, .time_limit_ms = time_limit_ms};
     script_shelf_init(&engine->shelf, io, broadcast);
-    vm_pool_init(&engine->vms, io, job_furnish);
+    vm_pool_init(&engine->vms, io, job_furnish, warn);
     list_init(&engine->queue);
     return engine;
 }
@@ -40,11 +51,7 @@ bool script_engine_admit(struct script_engine *engine, struct script_ticket *tic
 }
 
 void script_engine_warn(struct script_engine *engine, const struct vm *vm) {
-    if (vm_bytes(vm) < LARGE_VM_BYTES || engine->shelf.broadcast == NULL) return;
-    uint64_t now_ms = engine->io->now_ms(engine->io);
-    if (now_ms < engine->next_warning_ms) return;
-    engine->next_warning_ms = now_ms + WARN_EVERY_MS;
-    broadcast_ask_patience(engine->shelf.broadcast);
+    if (vm_bytes(vm) >= LARGE_VM_BYTES) warn(&engine->vms, LARGE_VM_STALL_MS);
 }
 
 void script_engine_release(struct script_engine *engine, struct script_ticket *ticket, uint64_t spent_us,

@@ -18,7 +18,7 @@ struct script_engine {
 
     struct list queue;    /* Of tickets. The first has waited longest. */
     uint64_t spent_us[2]; /* In this turn: by scripts that did not have to queue, and by those that did. */
-    uint64_t next_warning_ms;
+    uint64_t warned_until_ms;
 };
 
 /* A script's claim on the loop. */

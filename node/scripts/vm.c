@@ -1,5 +1,6 @@
 /* V1. Between two looks at the clock lie `stride` instructions, calls or small allocations at most.
- * V2. One instruction may go through a whole string or table, so the stride shrinks as the largest grows. */
+ * V2. One instruction may go through a whole string or table, so the stride shrinks as the largest grows.
+ * V3. Rehashing is quadratic if the keys collide, and only its allocation shows, so that is when to warn. */
 #include "node/scripts/vm.h"
 
 #include "base/check.h"
@@ -15,6 +16,9 @@
 #define KEPT_VM_BYTES (8 * MIB)
 #define COLLECT_EVERY_BYTES (16 * MIB) /* At most. */
 #define IDLE_BYTES (32 * MIB)
+#define HASH_SLOT_BYTES 40 /* In Lua 5.1, with 64-bit pointers. */
+#define HARMLESS_HASH_SLOTS 8192
+#define COMPARISONS_PER_MS 100000 /* Of keys in one chain, at the slowest. */
 #define HOOKS (LUA_MASKCALL | LUA_MASKCOUNT)
 
 struct vm {
@@ -102,6 +106,15 @@ static void charge(struct vm *vm, size_t coming_bytes) {
     if (grows && vm->pool->busy_bytes > VM_POOL_MEMORY_BYTES) leave(vm, VM_POOL_OVER_MEMORY);
 }
 
+/* A hash part has a power of two of slots, and is never resized in place. A growing one gets half as many
+ * keys.
+ */
+static void warn_of_rehash(const struct vm *vm, size_t bytes) {
+    uint64_t slots = bytes / HASH_SLOT_BYTES, keys = slots / 2;
+    if (slots <= HARMLESS_HASH_SLOTS || bytes % HASH_SLOT_BYTES != 0 || (slots & (slots - 1)) != 0) return;
+    vm->pool->warn(vm->pool, keys * keys / 2 / COMPARISONS_PER_MS);
+}
+
 static void *allocate(void *ctx, void *block, size_t old_bytes, size_t new_bytes) {
     struct vm *vm = ctx;
     size_t heap_bytes = vm->heap.bytes;
@@ -110,6 +123,7 @@ static void *allocate(void *ctx, void *block, size_t old_bytes, size_t new_bytes
         charge(vm, new_bytes - old_bytes);
     }
     step(vm);
+    if (block == NULL) warn_of_rehash(vm, new_bytes);
     block = heap_resize(&vm->heap, block, old_bytes, new_bytes);
     if (vm->heap.bytes == heap_bytes) return block;
     charge(vm, 0);
@@ -142,8 +156,8 @@ static void vm_free(struct vm *vm) {
     free(vm);
 }
 
-void vm_pool_init(struct vm_pool *pool, struct io *io, lua_CFunction furnish) {
-    *pool = (struct vm_pool){.io = io, .furnish = furnish};
+void vm_pool_init(struct vm_pool *pool, struct io *io, lua_CFunction furnish, vm_warn_fn *warn) {
+    *pool = (struct vm_pool){.io = io, .furnish = furnish, .warn = warn};
     list_init(&pool->idle);
 }
 
@@ -217,6 +231,10 @@ uint64_t vm_busy_us(lua_State *lua) {
 
 size_t vm_heap_bytes(lua_State *lua) {
     return vm_of(lua)->heap.bytes;
+}
+
+size_t vm_largest_bytes(lua_State *lua) {
+    return vm_of(lua)->heap.largest_bytes;
 }
 
 struct buf *vm_scratch(lua_State *lua) {

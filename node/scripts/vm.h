@@ -15,10 +15,15 @@
 #define VM_POOL_MEMORY_BYTES (1024 * MIB) /* Of all that run. */
 
 struct vm;
+struct vm_pool;
+
+/* The instruction under way cannot be sliced, and may take this long. */
+typedef void vm_warn_fn(struct vm_pool *pool, uint64_t stall_ms);
 
 struct vm_pool {
     struct io *io;
     lua_CFunction furnish; /* Runs once in each new interpreter. */
+    vm_warn_fn *warn;
     struct list idle;
     size_t idle_bytes, busy_bytes;
 };
@@ -31,7 +36,7 @@ enum vm_status {
     VM_POOL_OVER_MEMORY,
 };
 
-void vm_pool_init(struct vm_pool *pool, struct io *io, lua_CFunction furnish);
+void vm_pool_init(struct vm_pool *pool, struct io *io, lua_CFunction furnish, vm_warn_fn *warn);
 /* Every interpreter must have been given back. */
 void vm_pool_free(struct vm_pool *pool);
 
@@ -52,6 +57,8 @@ void vm_step(lua_State *lua);
 /* How long it has run, in all its slices. */
 uint64_t vm_busy_us(lua_State *lua);
 size_t vm_heap_bytes(lua_State *lua);
+/* Of any block so far, and so of any table's array or hash part. */
+size_t vm_largest_bytes(lua_State *lua);
 /* Frees all garbage, in as many slices as that takes. */
 void vm_collect(lua_State *lua);
 /* Empty, and good until its next use. */

@@ -59,6 +59,14 @@ def test_endless_scripts_are_rolled_back_and_cost_no_lease(cluster):
     assert not any("fenced" in node.log() for node in cluster)
 
 
+def test_inside_begin_log_lines_leave_as_the_script_ends(patient):
+    client = patient.client()
+    client.call("BEGIN")
+    client.call("EVAL", "redis.log(3, 'before the end')", 0)
+    wait_until(lambda: "a script says: before the end" in patient.log(), "the line is logged")
+    assert client.call("ROLLBACK") == "OK"
+
+
 def test_greedy_scripts_are_rolled_back(patient):
     for script in GREEDY:
         assert patient.call("EVAL", WRITE + script, 1, "key") == Error(
@@ -80,6 +88,20 @@ def test_one_slow_instruction_is_not_taken_for_a_wait(site):
 
     # Now and then the stop falls between two slices.
     assert any("time limit" in reply_after_a_stall() for _ in range(10))
+
+
+def test_json_of_nearly_8_mib_is_encoded_however_the_node_is_held_up(patient):
+    client = patient.client()
+    client.send("EVAL", """local t, text = {}, ('x'):rep(75)
+                           for i = 1, 1e5 do t[i] = {text} end
+                           for i = 1, 8 do text = cjson.encode(t) end
+                           return #text""", 0)
+    for _ in range(8):
+        time.sleep(0.03)
+        patient.signal(signal.SIGSTOP)
+        time.sleep(0.16)
+        patient.signal(signal.SIGCONT)
+    assert client.read() == 8000001
 
 
 def test_garbage_is_collected_before_it_reaches_the_limit(patient):
@@ -115,6 +137,12 @@ def test_a_script_ends_when_it_is_killed(patient):
     ("local function f() coroutine.wrap(f)() end f()", "C stack overflow"),
     ("cjson.decode_max_depth(1e9) cjson.decode(('['):rep(1e6))", "too many nested"),
     ("cjson.encode_sparse_array(false, 0) cjson.encode({[2^30] = 1})", "more than 8 MiB"),
+    ("cjson.encode_sparse_array(false, 2, 2^31 - 1) cjson.encode({[2^40] = 1, [2^22] = 1})", "index past"),
+    ("cjson.encode_sparse_array(false, 2, 2^31 - 1) cjson.encode({[2^40] = 1})", "more than 8 MiB"),
+    ("cjson.encode(('\\0'):rep(2e6))", "more than 8 MiB"),
+    ("local t = {} for i = 1, 20 do t = {t, t} end cjson.encode(t)", "more than 524288 values"),
+    ("local hollow, t = {}, {} for i = 1, 1e5 do hollow[i], t[i] = 1, hollow end "
+     "for i = 1, 1e5 do hollow[i] = nil end cjson.encode(t)", "emptied slots"),
     ("cmsgpack.unpack(('\\145'):rep(1e6))", "nested too deeply"),
     ("table.insert({}, -2^31 + 1, 1)", "position out of bounds"),
     ("unpack({}, -2^31, 2^31 - 1)", "too many results"),

@@ -1,21 +1,24 @@
 /* cjson.c: lua-cjson, given only as much work as it can do between two slices. */
 #include "node/scripts/lua/libraries.h"
 
+#include <limits.h>
 #include <lua-cjson.h>
 #include <math.h>
 
 #define JSON_BYTES (8 * MIB)
-#define VALUE_WEIGHT_BYTES 16
+#define JSON_VALUES (1 << 19)
 #define HOLE_WEIGHT_BYTES 5 /* "null," */
 /* Going through a table costs what its emptied slots do, which only the clock shows. */
 #define WEIGHING_US 150000
+#define SLOWEST_SCAN_BYTES_PER_US 2048
 #define LIBRARY "cjson" /* In the registry. */
 
 struct weighing {
     lua_State *lua;
-    double bytes;
+    double bytes; /* The JSON has at least so many. */
+    int values;
     lua_Integer depth_left;
-    uint64_t until_us;
+    uint64_t clock_us, spent_us;
 };
 
 /* Pushes `count` values. */
@@ -34,29 +37,56 @@ static bool keeps_holes(lua_State *lua, double items, double last_index) {
     return ratio == 0 || last_index <= items * ratio || last_index <= safe;
 }
 
+static void check_bytes(lua_State *lua, double bytes) {
+    if (bytes > JSON_BYTES) luaL_error(lua, "Cannot serialise: more than 8 MiB of JSON");
+}
+
+/* Between two calls lies a part of one table. Time beyond what the largest could take is time in which the
+ * process did not run, and is not the script's doing. */
+static void check_time(struct weighing *weighing) {
+    lua_State *lua = weighing->lua;
+    uint64_t clock_us = vm_busy_us(lua);
+    weighing->spent_us +=
+        min_u64(clock_us - weighing->clock_us, vm_largest_bytes(lua) / SLOWEST_SCAN_BYTES_PER_US);
+    weighing->clock_us = clock_us;
+    if (weighing->spent_us > WEIGHING_US) {
+        luaL_error(lua, "Cannot serialise: the tables have too many emptied slots");
+    }
+}
+
 /* False at a depth where the library gives up by itself. */
 static bool weigh(struct weighing *weighing, int index) {
     lua_State *lua = weighing->lua;
     vm_step(lua);
-    weighing->bytes += VALUE_WEIGHT_BYTES;
+    if (++weighing->values > JSON_VALUES)
+        luaL_error(lua, "Cannot serialise: more than %d values", JSON_VALUES);
     if (lua_type(lua, index) == LUA_TSTRING) weighing->bytes += (double)lua_objlen(lua, index);
-    if (weighing->bytes > JSON_BYTES) luaL_error(lua, "Cannot serialise: more than 8 MiB of JSON");
+    check_bytes(lua, weighing->bytes);
     if (!lua_istable(lua, index)) return true;
     if (weighing->depth_left == 0 || lua_checkstack(lua, 8) == 0) return false;
-    if (vm_busy_us(lua) > weighing->until_us) luaL_error(lua, "Cannot serialise: the tables are too large");
+    check_time(weighing);
 
-    double items = 0, last_index = 0;
+    double items = 0, first_index = INFINITY, last_index = 0;
     bool array = true;
     weighing->depth_left--;
     for (lua_pushnil(lua); lua_next(lua, index) != 0; lua_pop(lua, 1)) {
         items++;
         double key = lua_type(lua, -2) == LUA_TNUMBER ? lua_tonumber(lua, -2) : 0;
         array &= key >= 1 && key == floor(key);
+        first_index = fmin(first_index, key);
         last_index = fmax(last_index, key);
         if (lua_type(lua, -2) == LUA_TSTRING) weighing->bytes += (double)lua_objlen(lua, -2);
         if (!weigh(weighing, lua_gettop(lua))) return false;
     }
     weighing->depth_left++;
+    check_time(weighing);
+    /* The library keeps the last index in an int. If all overflow it, the table comes out as an object, or
+     * ends at INT_MAX, by the processor. If only some do, any of the others may be taken for the last. */
+    if (array && last_index > INT_MAX) {
+        if (first_index <= INT_MAX)
+            luaL_error(lua, "Cannot serialise: an array has an index past %d", INT_MAX);
+        last_index = INT_MAX;
+    }
     if (array && last_index > items && keeps_holes(lua, items, last_index)) {
         weighing->bytes += (last_index - items) * HOLE_WEIGHT_BYTES;
     }
@@ -66,9 +96,10 @@ static bool weigh(struct weighing *weighing, int index) {
 static int encode(lua_State *lua) {
     luaL_argcheck(lua, lua_gettop(lua) == 1, 1, "expected 1 argument");
     push_setting(lua, "encode_max_depth", 1);
-    struct weighing weighing = {lua, 0, lua_tointeger(lua, -1), vm_busy_us(lua) + WEIGHING_US};
+    struct weighing weighing = {
+        .lua = lua, .depth_left = lua_tointeger(lua, -1), .clock_us = vm_busy_us(lua)};
     bool whole = weigh(&weighing, 1);
-    if (weighing.bytes > JSON_BYTES) return luaL_error(lua, "Cannot serialise: more than 8 MiB of JSON");
+    check_bytes(lua, weighing.bytes);
     if (!whole) {
         return luaL_error(lua, "Cannot serialise, excessive nesting (%d)",
                           (int)(lua_tointeger(lua, 2) - weighing.depth_left + 1));
@@ -76,6 +107,7 @@ static int encode(lua_State *lua) {
     lua_pushvalue(lua, lua_upvalueindex(1));
     lua_pushvalue(lua, 1);
     vm_call_library(lua, false);
+    check_bytes(lua, (double)lua_objlen(lua, -1));
     return 1;
 }
 

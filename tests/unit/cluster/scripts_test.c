@@ -92,6 +92,27 @@ Test(scripts, a_long_script_that_is_wounded_late_has_the_time_to_do_it_all_again
     rig_finish(rig);
 }
 
+Test(scripts, a_transaction_that_starts_over_does_not_see_its_own_later_flush_or_load) {
+    struct rig *rig = rig_new(3, 1);
+    const char *first = rig->keys[1][0], *second = rig->keys[2][0];
+    EXPECT(rig, ASK(rig, 0, "SCRIPT LOAD return(1)"), SHA_OF_ONE);
+    struct client *elder = rig_client(rig, 2), *younger = rig_client(rig, 0);
+    EXPECT(rig, client_ask(elder, "BEGIN\nINCR %s", second), "1");
+    rig_run_us(rig, 100000);
+    client_send(younger,
+                "MULTI\nEVALSHA " SHA_OF_ONE " 0\nSCRIPT EXISTS " SHA_OF_ONE " " SHA_OF_TWO
+                "\nSCRIPT FLUSH\nSCRIPT LOAD return(2)\n"
+                "EVAL redis.call('incr',ARGV[1])return\tredis.call('incr',ARGV[2]) 0 %s %s\nEXEC",
+                first, second);
+    rig_run_us(rig, 200000);
+    EXPECT(rig, client_ask(elder, "INCR %s\nCOMMIT", first), "OK");
+    for (int queued = 0; queued < 6; queued++) client_wait(younger, 10000);
+    EXPECT(rig, client_wait(younger, 10000), "[1, [1, 0], OK, " SHA_OF_TWO ", 2]");
+    EXPECT_REACHED(rig, "a script starts over");
+    EXPECT(rig, ASK(rig, 1, "SCRIPT EXISTS " SHA_OF_ONE " " SHA_OF_TWO), "[0, 1]");
+    rig_finish(rig);
+}
+
 Test(scripts, a_loaded_script_outlives_the_node_that_took_it_until_it_is_flushed) {
     struct rig *rig = rig_new(3, 1);
     EXPECT(rig, ASK(rig, 0, "SCRIPT LOAD return(1)"), SHA_OF_ONE);
@@ -146,10 +167,10 @@ Test(scripts, a_node_that_was_cut_off_learns_of_the_flush_and_the_load_that_it_m
 }
 
 /* A simulated clock stands still while a node works, so a pause stands for the work. */
-static void expect_to_survive_a_stall(struct rig *rig, size_t node) {
+static void expect_to_survive_a_stall(struct rig *rig, size_t node, uint64_t stall_us) {
     uint64_t epoch = rig_segment(rig, rig->keys[node][0]).epoch;
     machine_pause(rig_machine(rig, node), true);
-    rig_run_us(rig, 800000);
+    rig_run_us(rig, stall_us);
     cr_assert_eq(rig_segment(rig, rig->keys[node][0]).epoch, epoch);
     machine_pause(rig_machine(rig, node), false);
 }
@@ -163,7 +184,7 @@ Test(scripts, an_owner_that_is_slow_to_undo_a_long_script_is_not_fenced) {
                      rig->keys[rig->second][0]),
                  "-ERR rolled back");
     rig_run_us(rig, 20000);
-    expect_to_survive_a_stall(rig, rig->second);
+    expect_to_survive_a_stall(rig, rig->second, 800000);
     rig_finish(rig);
 }
 
@@ -173,6 +194,13 @@ Test(scripts, a_node_whose_script_stalls_on_a_large_value_is_not_fenced) {
                 "EVAL local\ts=('x'):rep(2e7)while\ttrue\tdo\tredis.call('strlen',KEYS[1])end 1 %s",
                 rig->keys[rig->third][0]);
     rig_run_us(rig, 50000);
-    expect_to_survive_a_stall(rig, rig->second);
+    expect_to_survive_a_stall(rig, rig->second, 800000);
+    rig_finish(rig);
+}
+
+Test(scripts, a_node_whose_script_stalls_on_rehashing_a_table_is_not_fenced) {
+    struct rig *rig = rig_with_limit(10000);
+    EXPECT(rig, ASK(rig, rig->second, "EVAL local\tt={}for\ti=1,32769\tdo\tt[-i]=1\tend\treturn\t1 0"), "1");
+    expect_to_survive_a_stall(rig, rig->second, 4000000);
     rig_finish(rig);
 }
