@@ -47,6 +47,7 @@ void change_begin(struct change *change, struct cluster *cluster, struct dice *d
         begin_removal(cluster, dice);
         return;
     }
+    change->joining = true;
     begin_join(cluster, dice);
     if (count + 1 < CLUSTER_NODES && dice_one_in(dice, 2)) begin_join(cluster, dice);
 }
@@ -98,7 +99,16 @@ bool change_remove_last(struct cluster *cluster, size_t through, bool force) {
     return true;
 }
 
+/* As the manual says. Without it, that node refuses to start on a damaged journal. */
+static void add_join_to_first(struct cluster *cluster) {
+    struct node_options *first = &cluster->nodes[0].options;
+    if (first->founder_count == 0 && cluster->options.node_count > 1)
+        snprintf(first->join_address, sizeof first->join_address, "%s",
+                 cluster->nodes[1].options.peer_address);
+}
+
 void change_finish(struct change *change, struct cluster *cluster) {
+    if (!change->joining) add_join_to_first(cluster);
     if (change->removing) change_remove_last(cluster, 0, true);
     *change = (struct change){0};
 }

@@ -9,12 +9,13 @@
 
 /* All zeroes while no change is under way. */
 struct change {
-    bool removing;
+    bool joining, removing;
 };
 
 /* In a settled cluster: begins one or two joins, or a removal. The faults that follow must lose no data. */
 void change_begin(struct change *change, struct cluster *cluster, struct dice *dice);
-/* Once the faults have ended: sees a removal through. A join is over when the cluster has settled. */
+/* Once the faults have ended: sees a removal through, and gives a store's first node its --join. A join is
+ * over when the cluster has settled. */
 void change_finish(struct change *change, struct cluster *cluster);
 
 /* Asks through that node until the last one is removed, checks that it stays out, and takes it off the list.
