@@ -1,13 +1,13 @@
 /* http.h: a read-only HTTP server beside a real io's loop, on nng.
  *
  * nng's threads only queue the requests. The loop answers them about every IO_TICK_MS, and makes each page
- * once however many ask for it. A request that it leaves for HTTP_PATIENCE_MS gets a 503 without it. */
+ * once however many ask for it. A request that it leaves for HTTP_PATIENCE_MS gets a 503 without it.
+ * base/real/doorman.h has the limits on connections. */
 #pragma once
 
 #include "base/io.h"
 
 #define HTTP_PATIENCE_MS 2000
-#define HTTP_WAITING_MAX 256 /* Further requests get a 503 at once. */
 
 struct http;
 

@@ -4,12 +4,12 @@
 #include "base/http.h"
 
 #include "base/check.h"
+#include "base/real/doorman.h"
 #include "base/real/lookup.h"
 
 #include <nng/nng.h>
 /* After nng.h, which it needs and does not include. */
 #include <nng/supplemental/http/http.h>
-#include <stdio.h>
 
 #define PLAIN_TEXT "text/plain; charset=utf-8"
 #define WATCHDOG_EVERY_NS UINT64_C(100000000)
@@ -27,13 +27,13 @@ struct http {
     size_t page_count;
     void *ctx;
     nng_http_server *server;
+    struct doorman *doorman;
     uv_timer_t *timer;
     uv_thread_t watchdog; /* nng's own timers would follow steps of the wall clock. */
 
     uv_mutex_t mutex; /* Guards the rest. */
     uv_cond_t closed;
     struct list waiting; /* Oldest first. */
-    size_t waiting_count;
     bool closing;
 };
 
@@ -46,7 +46,7 @@ static void respond(nng_aio *aio, uint16_t status, const char *content_type, str
         {"Content-Type", content_type},
         {"Allow", "GET, HEAD"},
         {"Cache-Control", "no-store"},
-        {"Connection", "close"}, /* nng would keep an idle connection for ever. */
+        {"Connection", "close"}, /* The doorman passes on one request for each. */
         {"Content-Security-Policy", "default-src 'none'; connect-src 'self'; img-src data:; script-src "
                                     "'unsafe-inline'; style-src 'unsafe-inline'"},
         {"X-Content-Type-Options", "nosniff"},
@@ -88,11 +88,9 @@ static void refuse_path(const struct http *http, nng_aio *aio) {
 /* Returns why not, or NULL. */
 static const char *enqueue(struct http *http, nng_aio *aio, const struct http_page *page) {
     if (http->closing) return "unavailable: this node is stopping\n";
-    if (http->waiting_count == HTTP_WAITING_MAX) return "unavailable: too many HTTP requests are waiting\n";
     struct exchange *exchange = NEW(struct exchange);
     *exchange = (struct exchange){aio, page, .deadline_ms = http->io->now_ms(http->io) + HTTP_PATIENCE_MS};
     list_push(&http->waiting, &exchange->link);
-    http->waiting_count++;
     return NULL;
 }
 
@@ -120,10 +118,9 @@ static void run_watchdog(void *arg) {
     do {
         if (!http->closing) (void)uv_cond_timedwait(&http->closed, &http->mutex, WATCHDOG_EVERY_NS);
         uint64_t now_ms = http->io->now_ms(http->io);
-        while (http->waiting_count > 0 &&
+        while (!list_empty(&http->waiting) &&
                (http->closing || exchange_at(http->waiting.next)->deadline_ms <= now_ms)) {
             struct exchange *exchange = exchange_at(list_pop(&http->waiting));
-            http->waiting_count--;
             refuse(
                 exchange->aio, NNG_HTTP_STATUS_SERVICE_UNAVAILABLE,
                 "unavailable: this node's event loop does not respond. It is starting, stopping or stuck\n");
@@ -155,7 +152,6 @@ static void on_timer(uv_timer_t *timer) {
     list_init(&taken);
     uv_mutex_lock(&http->mutex);
     list_move_all(&taken, &http->waiting);
-    http->waiting_count = 0;
     uv_mutex_unlock(&http->mutex);
     while (!list_empty(&taken)) answer(http, exchange_at(taken.next)->page, &taken);
 }
@@ -167,34 +163,31 @@ static void free_http(void *arg) {
     free(http);
 }
 
-/* nng would take a name's first address, which need not be the one that the other listeners take. */
-static int resolve(struct io *io, const char *text, char numeric[ADDRESS_TEXT_BYTES], struct err *err) {
-    struct address address;
-    struct sockaddr_storage found;
-    if (address_parse(text, &address, err) != 0) return -1;
-    int status = lookup_now(real_of(io), &address, &found);
-    if (status != 0) return err_set(err, ERR_IO, "%s", uv_strerror(status));
-    const struct sockaddr_in *v4 = (const void *)&found;
-    const struct sockaddr_in6 *v6 = (const void *)&found;
-    if (found.ss_family == AF_INET) {
-        address_format(numeric, AF_INET, &v4->sin_addr, v4->sin_port);
-    } else {
-        address_format(numeric, AF_INET6, &v6->sin6_addr, v6->sin6_port);
-    }
-    return 0;
-}
-
-static int hold_server(struct io *io, const char *address, nng_http_server **server, struct err *err) {
-    char numeric[ADDRESS_TEXT_BYTES], text[sizeof "http://" + ADDRESS_TEXT_BYTES];
-    if (resolve(io, address, numeric, err) != 0) return -1;
-    (void)snprintf(text, sizeof text, "http://%s", numeric);
+static int hold_server(nng_http_server **server, struct err *err) {
     nng_url *url = NULL;
-    int result = nng_url_parse(&url, text);
+    int result = nng_url_parse(&url, "http://127.0.0.1:0");
     if (result == 0) {
         result = nng_http_server_hold(server, url);
         nng_url_free(url);
     }
-    return result == 0 ? 0 : err_set(err, ERR_IO, "%s", nng_strerror(result));
+    return result == 0 ? 0 : err_set(err, ERR_IO, "cannot make an HTTP server: %s", nng_strerror(result));
+}
+
+/* The server gets any free loopback port, and the doorman the one that was asked for. */
+static int start_serving(struct http *http, const char *text, struct err *err) {
+    nng_sockaddr bound;
+    int result = nng_http_server_start(http->server);
+    if (result == 0) result = nng_http_server_get_addr(http->server, &bound);
+    if (result != 0) return err_set(err, ERR_IO, "no loopback port for its server: %s", nng_strerror(result));
+    struct sockaddr_in inner = {
+        .sin_family = AF_INET, .sin_port = bound.s_in.sa_port, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+
+    struct address address;
+    struct sockaddr_storage outer;
+    if (address_parse(text, &address, err) != 0) return -1;
+    result = lookup_now(real_of(http->io), &address, &outer);
+    if (result != 0) return err_set(err, ERR_IO, "%s", uv_strerror(result));
+    return doorman_open((const struct sockaddr *)&outer, &inner, &http->doorman, err);
 }
 
 /* Takes `http` (rule H3). */
@@ -211,7 +204,7 @@ static void add_handler(struct http *http) {
 int http_open(struct io *io, const char *address, const struct http_page *pages, size_t page_count, void *ctx,
               struct http **http, struct err *err) {
     nng_http_server *server = NULL;
-    if (hold_server(io, address, &server, err) != 0) return err_wrap(err, "cannot listen on %s", address);
+    if (hold_server(&server, err) != 0) return -1;
     struct http *made = NEW(struct http);
     *made = (struct http){.io = io, .pages = pages, .page_count = page_count, .ctx = ctx, .server = server};
     list_init(&made->waiting);
@@ -227,10 +220,9 @@ int http_open(struct io *io, const char *address, const struct http_page *pages,
     uv_timer_init(&real_of(io)->loop, made->timer);
     made->timer->data = made;
     uv_timer_start(made->timer, on_timer, IO_TICK_MS, IO_TICK_MS);
-    result = nng_http_server_start(server);
-    if (result != 0) {
+    if (start_serving(made, address, err) != 0) {
         http_close(made);
-        return err_set(err, ERR_IO, "cannot listen on %s: %s", address, nng_strerror(result));
+        return err_wrap(err, "cannot listen on %s", address);
     }
     *http = made;
     return 0;
@@ -248,5 +240,6 @@ void http_close(struct http *http) {
     uv_cond_signal(&http->closed);
     uv_mutex_unlock(&http->mutex);
     uv_thread_join(&http->watchdog);
+    doorman_close(http->doorman);
     nng_http_server_release(http->server);
 }

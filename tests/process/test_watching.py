@@ -15,7 +15,7 @@ from harness.data import fill
 from harness.nodes import Server
 from harness.ports import HOST
 from harness.process import BINARY, REPOSITORY, redoubt
-from harness.waiting import wait_until
+from harness.waiting import PATIENCE_SECONDS, wait_until
 from harness.web import Pages, add_pages
 
 ALERTS = REPOSITORY / "deploy" / "alerts.yaml"
@@ -83,12 +83,44 @@ def test_the_pages_can_only_be_read_and_hold_no_data(lone):
             assert {r.status for r in pool.map(lone.pages.get, list(types) * 10)} == {200}
 
 
+def answer_to(pages, request, half_close=False):
+    with socket.create_connection((HOST, pages.port), timeout=PATIENCE_SECONDS) as connection:
+        connection.sendall(request)
+        if half_close:
+            connection.shutdown(socket.SHUT_WR)
+        return connection.makefile("rb").read().decode()
+
+
+def test_a_request_past_a_limit_is_refused_with_the_reason(lone):
+    start = b"GET /healthz HTTP/1.1\r\nHost: x\r\n"
+    header = b"Cookie: " + b"x" * 1000 + b"\r\n"
+    assert " 200 " in answer_to(lone.pages, start + header * 8 + b"\r\n", half_close=True)
+    assert re.search(" 431 .*over 8 KiB", answer_to(lone.pages, start + header * 5000), re.S)
+    assert " 400 " in answer_to(lone.pages, b"\x00\xff\r\n\r\n")
+    upload = b"PUT / HTTP/1.0\r\nContent-Length: 999999\r\n\r\n" + b"x" * 999999
+    assert " 405 " in answer_to(lone.pages, upload)
+
+
+def test_idle_connections_cost_the_node_no_descriptors_and_keep_nobody_out(site):
+    node = site.node(start=False)
+    pages = add_pages(site, node)
+    node.command = ["prlimit", "--nofile=512", *node.command]
+    node.start()
+    node.wait_healthy()
+    address = (HOST, pages.port)
+    idlers = [site.enter_context(socket.create_connection(address, PATIENCE_SECONDS)) for _ in range(600)]
+    assert pages.get("/healthz").status == 200
+    assert node.call("SET", "key", "value") == "OK"
+    assert re.search(b" 503 .*over 64 HTTP connections", idlers[0].recv(1000), re.S)
+    assert re.search(b" 408 .*within 10 s", idlers[-1].recv(1000), re.S)
+
+
 def test_a_port_that_cannot_be_had_is_named_before_a_store_is_made(site, lone):
     directory, port = site.directory / "data", site.ports()
     env = {"REDOUBT_HTTP_PORT": str(lone.pages.port)}
     taken = redoubt("serve", "--dir", directory, "--port", port, env=env)
     assert taken.returncode == 1
-    assert f"REDOUBT_HTTP_PORT: cannot listen on {HOST}:{lone.pages.port}: Address in use" in taken.stderr
+    assert f"REDOUBT_HTTP_PORT: cannot listen on {HOST}:{lone.pages.port}: address already" in taken.stderr
     assert not any(directory.iterdir())
     assert redoubt("serve", "--dir", directory, "--port", port, "--http-port", port).returncode == 2
 
