@@ -3,6 +3,7 @@
 
 #include "node/cli/address.h"
 #include "node/cli/secret.h"
+#include "recovery/disk/identity_file.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -67,6 +68,15 @@ static int choose_peer_ports(const struct local_request *request, struct buf *li
     return err_set(err, ERR_IO, "found no free ports for peers from %u on. Try another --port", first);
 }
 
+static bool holds(const char *dir, const char *name) {
+    char path[PATH_MAX];
+    return snprintf(path, sizeof path, "%s/%s", dir, name) < PATH_MAX && access(path, F_OK) == 0;
+}
+
+bool local_plan_is_in(const char *dir) {
+    return holds(dir, CLUSTER_FILE) && holds(dir, "n1.log") && !holds(dir, IDENTITY_FILE.text);
+}
+
 static int read_list(struct io *io, struct buf *list, struct err *err) {
     struct io_file *file = NULL;
     if (io->file_open(io, CLUSTER_FILE, false, &file, err) != 0) return -1;
@@ -94,6 +104,10 @@ static int find_or_choose_list(struct io *io, const struct local_request *reques
                                struct err *err) {
     if (read_list(io, list, err) == 0) return 0;
     if (err->code != ERR_NOT_FOUND) return -1;
+    if (holds(request->dir, IDENTITY_FILE.text))
+        return err_set(err, ERR_INVALID,
+                       "%s holds one node's data. Start that with \"redoubt serve\", or choose another --dir",
+                       request->dir);
     /* A first run that cannot start must not fix the cluster's size and ports. */
     if (check_ports(request, request->node_count, err) != 0) return -1;
     if (choose_peer_ports(request, list, err) != 0) return -1;

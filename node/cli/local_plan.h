@@ -32,6 +32,8 @@ struct local_plan {
     struct local_node nodes[LIMIT_MEMBERS];
 };
 
+/* Whether `dir` is that of such a cluster, and not of one node. */
+bool local_plan_is_in(const char *dir);
 /* `io` has the directory. Writes the files that are missing. Fails if a client or HTTP port is taken. */
 int local_plan_make(struct io *io, const struct local_request *request, struct local_plan *plan,
                     struct err *err);

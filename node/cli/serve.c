@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "node/cli/address.h"
 #include "node/cli/cli.h"
+#include "node/cli/local_plan.h"
 #include "node/cli/password.h"
 #include "node/cli/secret.h"
 #include "node/watch/pages.h"
@@ -236,6 +237,12 @@ static enum exit_status run(const struct option_value *values, struct err *err) 
         return STATUS_FAILED;
     if (values[PASSWORD_FILE].given && password_read(values[PASSWORD_FILE].text, settings.password, err) != 0)
         return STATUS_FAILED;
+    if (local_plan_is_in(values[DIR].text)) {
+        err_fill(err, ERR_INVALID,
+                 "%s holds a whole cluster. Start that with \"redoubt local\", or choose another --dir",
+                 values[DIR].text);
+        return STATUS_FAILED;
+    }
     struct io *io = NULL;
     if (io_real_open(&(struct io_real_options){.dir = values[DIR].text}, &io, err) != 0) return STATUS_FAILED;
     heap_start_tidying(settings.tuning.memory_limit_bytes);

@@ -61,6 +61,17 @@ def test_a_cluster_keeps_its_size(local):
     assert "holds a cluster of 3" in result.stderr
 
 
+def test_a_clusters_directory_and_a_nodes_are_not_taken_for_each_other(site, local):
+    local.stop()
+    directory = site.directory / "my data"
+    before = sorted(directory.rglob("*"))
+    served = redoubt("serve", "--dir", directory, "--port", local.port)
+    assert served.returncode == 1 and "holds a whole cluster" in served.stderr
+    nested = redoubt("local", "--dir", directory / "n1", "--port", local.port)
+    assert nested.returncode == 1 and "holds one node's data" in nested.stderr
+    assert sorted(directory.rglob("*")) == before
+
+
 def test_a_port_in_use_is_named_before_anything_starts(site):
     port = site.ports(3)
     with socket.create_server((HOST, port + 1)):
