@@ -73,16 +73,6 @@ static void apply_abort(const struct applier *applier, member_id reporter, const
     forget_if_settled(applier->ledger, txn);
 }
 
-static void apply_mark(const struct ledger *ledger, struct ledger_member *member, struct txn_id mark) {
-    for (size_t i = 0; i < member->marks.count; i++) {
-        struct txn_id *known = &member->marks.items[i];
-        if (known->front != mark.front) continue;
-        known->number = max_u64(known->number, mark.number);
-        return;
-    }
-    if (member_live(ledger_incarnation(ledger, mark.front))) *VEC_PUSH(&member->marks) = mark;
-}
-
 static void apply_release(struct ledger *ledger, struct ledger_segment *segment, member_id successor) {
     bool able =
         replica_set_has(&segment->replicas, successor) && member_live(ledger_member(ledger, successor));
@@ -119,7 +109,7 @@ static void apply_item(const struct applier *applier, struct ledger_member *memb
             segment->committed = item->last;
         break;
     case ITEM_MARK:
-        apply_mark(ledger, member, item->txn);
+        if (member_live(ledger_incarnation(ledger, item->txn.front))) marks_raise(&member->marks, item->txn);
         break;
     case ITEM_VOTE:
         apply_vote(applier, member->incarnation, item);

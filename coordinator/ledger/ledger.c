@@ -104,6 +104,16 @@ uint64_t member_mark(const struct ledger_member *member, incarnation_id front) {
     return 0;
 }
 
+void marks_raise(mark_list *marks, struct txn_id mark) {
+    for (size_t i = 0; i < marks->count; i++) {
+        struct txn_id *known = &marks->items[i];
+        if (known->front != mark.front) continue;
+        known->number = max_u64(known->number, mark.number);
+        return;
+    }
+    *VEC_PUSH(marks) = mark;
+}
+
 bool replica_set_has(const struct replica_set *replicas, member_id member) {
     for (size_t i = 0; i < replicas->count; i++) {
         if (replicas->members[i] == member) return true;

@@ -7,6 +7,8 @@
 #include "coordinator/ledger/restore_mark.h"
 #include "replication/shipper.h"
 
+typedef VEC(struct txn_id) mark_list; /* At most one for each front. */
+
 struct ledger_member {
     member_id id;
     char name[LIMIT_NAME_BYTES + 1];
@@ -20,7 +22,7 @@ struct ledger_member {
     bool fenced;
     uint64_t nonce;
     uint64_t report_number, csn;
-    VEC(struct txn_id) marks; /* For each live front, the highest of its transactions that committed here. */
+    mark_list marks; /* For each live front, the highest of its transactions that committed here. */
 };
 
 struct ledger_segment {
@@ -112,6 +114,8 @@ bool ledger_wants_copy(const struct ledger *ledger, uint32_t segment, member_id 
 const char *ledger_name(const struct ledger *ledger, member_id id);
 /* The number of the highest transaction of that front that committed on the member alone. */
 uint64_t member_mark(const struct ledger_member *member, incarnation_id front);
+/* Raises that front's mark, or adds one. */
+void marks_raise(mark_list *marks, struct txn_id mark);
 bool replica_set_has(const struct replica_set *replicas, member_id member);
 /* In any order. */
 bool replica_set_equal(const struct replica_set *a, const struct replica_set *b);

@@ -37,7 +37,7 @@ struct reporter {
     uint64_t *positions; /* The latest covered, by segment. */
     bool *advanced;
     VEC(uint32_t) advanced_segments;
-    VEC(struct txn_id) marks;
+    mark_list marks;
     struct buf next_items;
     bool has_news;
 
@@ -137,16 +137,6 @@ void reporter_on_route(struct reporter *reporter, member_id member) {
     if (member == reporter->sent_to) reporter->sent_to = 0;
 }
 
-static void cover_mark(struct reporter *reporter, struct txn_id mark) {
-    for (size_t i = 0; i < reporter->marks.count; i++) {
-        struct txn_id *known = &reporter->marks.items[i];
-        if (known->front != mark.front) continue;
-        known->number = max_u64(known->number, mark.number);
-        return;
-    }
-    *VEC_PUSH(&reporter->marks) = mark;
-}
-
 /* Moves the first pre-commit into the next report. */
 static void cover(struct reporter *reporter) {
     for (; reporter->durable_pieces > 0; reporter->durable_pieces--, RING_POP(&reporter->pieces)) {
@@ -156,7 +146,7 @@ static void cover(struct reporter *reporter) {
             if (!reporter->advanced[piece->segment]) *VEC_PUSH(&reporter->advanced_segments) = piece->segment;
             reporter->advanced[piece->segment] = true;
         }
-        if (piece->mark.front != 0) cover_mark(reporter, piece->mark);
+        if (piece->mark.front != 0) marks_raise(&reporter->marks, piece->mark);
         if (piece->item_bytes == 0) continue;
         buf_add(&reporter->next_items, reporter->items.data + reporter->items_covered, piece->item_bytes);
         reporter->items_covered += piece->item_bytes;
