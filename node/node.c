@@ -95,8 +95,7 @@ static void leave(struct node *node) {
         REACHED(node->io, "a removed member's directory is refused");
         log_error(node->io,
                   "this directory belongs to a member that was removed from the cluster, or replaced. To add "
-                  "%s again, "
-                  "empty it and use --peer and --join.",
+                  "%s again, empty it and use --peer and --join.",
                   node->options.name);
         node->io->stop(node->io, 1);
     }

@@ -94,7 +94,7 @@ Test(stalls, r4_replicas_whose_disks_hang_stop_counting_as_in_step) {
     rig_finish(rig);
 }
 
-Test(stalls, f7_a_member_that_was_replaced_while_it_slept_rejoins) {
+Test(stalls, f7_a_member_that_was_replaced_while_it_slept_leaves_and_returns_only_as_a_new_one) {
     struct rig *rig = rig_new(3, 1);
     size_t sleeper = rig->second;
     const char *key = rig->keys[sleeper][0];
@@ -110,6 +110,19 @@ Test(stalls, f7_a_member_that_was_replaced_while_it_slept_rejoins) {
     machine_crash(stand_in->machine, CRASH_KILL);
     /* What waits in its sockets would tell it of its fence. */
     for (size_t i = 0; i < 3; i++) network_reset(rig_machine(rig, sleeper), rig_machine(rig, i));
+    machine_pause(rig_machine(rig, sleeper), false);
+    cluster_run(rig->cluster, 1000);
+    EXPECT_REACHED(rig, "a running node learns that it was removed");
+    cr_assert_not(machine_running(rig_machine(rig, sleeper)));
+
+    rig->cluster->nodes[sleeper].may_fail = true;
+    cluster_start(rig->cluster, sleeper);
+    cluster_run(rig->cluster, 1000);
+    EXPECT_REACHED(rig, "a removed member's directory is refused");
+    cr_assert_eq(machine_exit_status(rig_machine(rig, sleeper)), 1);
+
+    rig->cluster->nodes[sleeper].may_fail = false;
+    disk_wipe(rig_machine(rig, sleeper));
     rig_settle(rig);
     EXPECT(rig, ASK(rig, sleeper, "APPEND %s +", key), "5");
     rig_finish(rig);
