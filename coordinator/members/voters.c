@@ -99,20 +99,17 @@ static bool match_members(const struct site *site) {
     return false;
 }
 
-/* One without a share if there is any, and of those first one that is down. The rest must have a majority up.
- */
+/* First one that is down. The rest must have a majority up. Those with a share keep their votes while any
+ * without has one, even if that means waiting: it may look steady and yet be gone for good. */
 static void demote_one(const struct site *site, struct census census) {
     const struct raft_config *config = config_of(site);
     member_id chosen = 0;
     for (size_t i = 0; i < config->count; i++) {
         member_id id = config->members[i].id;
         if (!config->members[i].voter || id == site->self) continue;
-        if (census.lasting <= census.wanted && has_share(site, id)) continue;
+        if (census.lasting < census.voters && has_share(site, id)) continue;
         if (2 * (census.steady - steady(site, id)) <= census.voters - 1) continue;
-        bool better =
-            chosen == 0 || has_share(site, id) < has_share(site, chosen) ||
-            (has_share(site, id) == has_share(site, chosen) && steady(site, id) <= steady(site, chosen));
-        if (better) chosen = id;
+        if (chosen == 0 || steady(site, id) <= steady(site, chosen)) chosen = id;
     }
     if (chosen != 0 && change(site, RAFT_DEMOTE, chosen)) REACHED(site->io, "a voter becomes a standby");
 }

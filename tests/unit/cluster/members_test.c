@@ -169,6 +169,20 @@ Test(membership, g3_the_copies_of_two_dead_nodes_of_five_are_rebuilt_and_they_ge
 }
 
 /* The clock is simulated, so the machine's load does not count. */
+/* For a moment a dead node looks steadier than one that is stopping. */
+Test(membership, g3_a_voter_that_stays_is_not_demoted_before_a_dead_one_that_is_being_removed) {
+    struct rig *rig = rig_with_segments(3, 3);
+    machine_crash(rig_machine(rig, rig->third), CRASH_POWER);
+    ASK(rig, rig->leader, "REDOUBT REMOVE n%zu FORCE", rig->third + 1);
+    cluster_request_stop(rig->cluster, rig->second);
+    await(rig, has_exited, rig->second);
+    cluster_start(rig->cluster, rig->second);
+    await(rig, is_healthy, rig->leader);
+    EXPECT(rig, ASK(rig, rig->leader, "REDOUBT REMOVE n%zu FORCE", rig->third + 1), "OK");
+    EXPECT(rig, rig_insist(rig, rig->second, "INCR %s", rig->keys[rig->third][0]), "1");
+    rig_free(rig);
+}
+
 Test(membership, g4_a_restart_of_any_node_pauses_no_client_of_another_for_100_ms) {
     struct rig *rig = rig_with_segments(3, 6);
     for (size_t node = 0; node < 3; node++) {
