@@ -145,7 +145,9 @@ static void apply_entry(void *ctx, uint64_t index, struct slice bytes) {
     if (coordinator->broken) return;
     if (entry_decode(bytes, site->ledger->segment_count, &entry, &err) == 0) {
         ledger_apply(site->ledger, index, &entry, &events, coordinator);
-        if (entry.kind == ENTRY_BACKUP) backups_on_point(coordinator->backups, index, &entry);
+        if (entry.kind != ENTRY_BACKUP) return;
+        backups_on_point(coordinator->backups, index, &entry);
+        front_on_backup_point(coordinator->front);
         return;
     }
     coordinator->broken = true;

@@ -22,6 +22,8 @@ void front_on_accepted(struct front *front);
 void front_on_decided(struct front *front, struct txn_id id, bool committed);
 /* This may be our own incarnation. */
 void front_on_fenced(struct front *front, const struct ledger_member *member);
+/* A backup's point has been applied (rule D3). */
+void front_on_backup_point(struct front *front);
 /* The ledger was replaced, so outcomes may have been missed (rule M6). */
 void front_on_snapshot(struct front *front);
 /* Our own incarnation has ended: no reply to it will come. */

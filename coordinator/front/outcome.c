@@ -151,6 +151,19 @@ void front_on_fenced(struct front *front, const struct ledger_member *member) {
     }
 }
 
+/* Such a read has let go of its locks, and may have seen a write that commits after the point. One that it
+ * did not see may have committed before the point, and then no order would explain both the read and the
+ * backup. */
+void front_on_backup_point(struct front *front) {
+    LIST_EACH(link, &front->open) {
+        struct txn *txn = open_at(link);
+        bool spanning_read = txn->part_count > 1 && txn->needs_locks && !txn->writes && !txn_interactive(txn);
+        if (!spanning_read || txn->state != TXN_COMMITTING) continue;
+        REACHED(front->site->io, "a read that spans owners is repeated after a backup's point");
+        attempt_retry(txn, false, SLICE("backups began again and again while it waited for a commit"));
+    }
+}
+
 static void review_after_snapshot(struct txn *txn) {
     const struct ledger *ledger = txn->front->site->ledger;
     if (txn->state == TXN_VOTING && !txn->decided) {
@@ -170,6 +183,7 @@ static void review_after_snapshot(struct txn *txn) {
 void front_on_snapshot(struct front *front) {
     front->commits_advanced = true;
     LIST_EACH(link, &front->open) review_after_snapshot(open_at(link));
+    front_on_backup_point(front); /* One may have been skipped. */
 }
 
 void front_on_own_end(struct front *front) {

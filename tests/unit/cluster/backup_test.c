@@ -1,4 +1,4 @@
-/* Rules D1 and D2. The simulator's archivist checks what backups hold. */
+/* Rules D1 to D3. The simulator's archivist checks what backups hold. */
 #include "coordinator/backup/agent.h"
 #include "coordinator/backup/keeper.h"
 #include "node/backup/saver.h"
@@ -65,6 +65,32 @@ Test(backup, a_point_outlasts_checkpoints_a_damaged_copy_and_a_dead_replica) {
     archive_writer_free(&writer);
     buf_free(&file);
     rig_free(rig);
+}
+
+/* A reply of [early, old] would put the early write before the late one, which the backup has without it. */
+Test(backup, d3_no_read_contradicts_a_point_that_falls_between_two_commits) {
+    struct rig *rig = rig_new(3, 1);
+    const char *slow = rig->keys[rig->second][0], *fast = rig->keys[rig->leader][0];
+    EXPECT(rig, ASK(rig, rig->leader, "MSET %s old %s old", slow, fast), "OK");
+    cluster_run(rig->cluster, 1000);
+    network_delay(rig_machine(rig, rig->second), rig_machine(rig, rig->leader), 200000);
+    client_send(rig_client(rig, rig->second), "SET %s early", slow);
+    cluster_run(rig->cluster, 10);
+    client_send(rig_client(rig, rig->third), "MGET %s %s", slow, fast);
+    cluster_run(rig->cluster, 10);
+    EXPECT(rig, ASK(rig, rig->leader, "SET %s late", fast), "OK");
+
+    struct buf file = {0};
+    struct archive_writer writer = {.write = keep_bytes, .ctx = &file, .frame_bytes = 16 * KIB};
+    struct saver *saver = saver_new(rig->cluster->client_io, &writer);
+    while (saver_command(saver) != NULL) take_next(rig, rig_client(rig, rig->leader), saver);
+    cr_assert(memmem(file.data, file.len, "late", 4) != NULL &&
+              memmem(file.data, file.len, "early", 5) == NULL);
+    EXPECT(rig, client_wait(rig_client(rig, rig->third), CLIENT_PATIENCE_MS), "[early, late]");
+    saver_free(saver);
+    archive_writer_free(&writer);
+    buf_free(&file);
+    rig_finish(rig);
 }
 
 Test(backup, old_images_go_when_the_client_leaves_or_the_front_dies) {
