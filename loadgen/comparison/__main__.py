@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--cases", metavar="PATTERN,...", help="only these; the earlier results of the others are kept")
     add("--systems", metavar="PATTERN,...", help="only these, likewise")
     add("--runs", type=_positive, metavar="N", help="of each case on each system (default: 3)")
-    add("--seconds", type=_positive, metavar="S", help="of each run (default: 2)")
+    add("--seconds", type=_positive, metavar="S", help="of each run (default: 3; pipelined writes: 12)")
     add("--quick", action="store_true",
         help=f"a trial: 1/{_QUICK_KEY_DIVISOR} of the keys, one run of 1 s, written to build/compare")
     add("--out", type=Path, metavar="DIR", help="where to write (default: docs)")
@@ -101,10 +101,10 @@ def _measure(cases: list[Case], options: argparse.Namespace, results: Results, o
     for name in dict.fromkeys(name for case in cases for name in case.systems):
         results.versions[name] = SYSTEMS[name].install()
     runs = options.runs or (1 if options.quick else 3)
-    seconds = options.seconds or (1 if options.quick else 2)
     failed = []
     with closing(Bench(options.dir, results.key_divisor)) as bench:
         for case in cases:
+            seconds = options.seconds or (1 if options.quick else case.seconds)
             try:
                 samples = bench.measure(case, runs, seconds)
             except Failure as failure:

@@ -22,6 +22,7 @@ class Case:
     systems: tuple[str, ...]
     trial: trials.Trial
     workload: str = "set"  # Its keys are loaded beforehand.
+    seconds: int = 3
 
 
 _THREE = ("redoubt-3", "redis-3")
@@ -33,9 +34,15 @@ _LARGE = Data(3_000_000)
 _SMALL = Data(300_000)
 _LONG_VALUES = Data(300_000, value_bytes=1000)
 
+# Pipelined writes make Redis rewrite its log every few seconds. A short run would fall inside a rewrite or
+# between two, and be off several times over.
+_SECONDS_OF_PIPELINED_WRITES = 12
+
 
 def _throughput(name: str, load: Load, *systems: str) -> Case:
-    return Case(name, _USUAL, systems, trials.throughput(load), load.workload)
+    rewrites = load.workload == "set" and load.pipeline > 1
+    seconds = _SECONDS_OF_PIPELINED_WRITES if rewrites else Case.seconds
+    return Case(name, _USUAL, systems, trials.throughput(load), load.workload, seconds)
 
 
 # Neighbours with the same data share their servers.

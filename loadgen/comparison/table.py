@@ -67,9 +67,10 @@ def _span(values: Iterable[int]) -> str:
 def _setting(results: Results) -> str:
     runs = _span(len(values) for case in results.cases.values() for samples in case.values()
                  for values in samples.values())
-    text = (f"Each figure is the median of {runs} run(s) of {_span(results.seconds.values())} s, ± half the "
-            f"distance between the lowest and the highest.\nEverything shared one machine: {results.machine}."
-            f"\n{', '.join(dict.fromkeys(results.versions.values()))}.")
+    text = (f"Each figure is the median of {runs} {'run' if runs == '1' else 'runs'} of "
+            f"{_span(results.seconds.values())} s, ± half the distance between the lowest and the highest.\n"
+            f"Everything shared one machine: {results.machine}.\n"
+            f"{', '.join(dict.fromkeys(results.versions.values()))}.")
     if results.key_divisor > 1:
         text += f"\n**A trial run, with 1/{results.key_divisor} of the keys.**"
     return text
