@@ -59,7 +59,7 @@ BUGS = [
     Bug("the front replies before the commit", "coordinator/front/outcome.c",
         "part->csn = reply->csn;", "part->csn = 0;"),
     Bug("the front repeats what a fenced owner committed", "coordinator/ledger/apply.c",
-        "known->number = max_u64(known->number, mark.number);", ""),
+        "marks_raise(&member->marks, item->txn);", "(void)member;"),
     Bug("a timeout is reported as a refusal", "coordinator/front/outcome.c",
         "txn_may_commit_writes(txn) ? TXN_UNKNOWN : TXN_UNAVAILABLE", "TXN_UNAVAILABLE"),
     Bug("a transaction commits with its first vote", "coordinator/ledger/apply.c",
