@@ -1,41 +1,16 @@
-/* S1. A follower's `position` is one that it acknowledged in this owner's own history: in its epoch, or the
- *     committed record that it started from.
- * S2. Followers 0 to replicas.count - 1 are the replicas, in order; the one after them is the learner.
- * S3. With the owner one follower makes a quorum, so only that one is sent records at once. The other gets
- *     them at the next tick, many in one flush. When a record takes a whole tick, all get them at once.
- * S4. While a change of replicas waits for a quorum of the new set, a record needs one of each set. Otherwise
- *     faster replicas would keep a busy segment's reports ahead of the new set for ever. */
+/* With the owner one follower makes a quorum, so only that one is sent records at once. The other gets them
+ * at the next tick, many in one flush. When a record takes a whole tick, all get them at once for a while. */
 #include "replication/shipper.h"
 
 #include "base/check.h"
 #include "base/ring.h"
 #include "replication/outbox.h"
-#include "replication/shipping_wire.h"
+#include "replication/shipment.h"
 
 #define PROBE_INTERVAL_MS 100
 #define HURRY_MS 200
 #define EAGER_TICKS 10
-#define SILENT_ROUNDS_MAX 8
 #define PROBES_PER_FULL_ROUND 10 /* Then even followers in step are asked, so that damage is heard of. */
-
-struct follower {
-    member_id member;
-    uint64_t position;
-    bool in_step, low_on_space;
-    uint8_t silent_rounds; /* Of probes, while it has owed an acknowledgement. */
-};
-
-struct shipment {
-    bool started, queued;
-    uint64_t epoch;
-    struct log_id base, last;
-    struct log_id before_pending;
-    struct buf pending; /* This turn's frames. */
-    struct replica_set replicas;
-    struct follower followers[LIMIT_REPLICAS + 1];
-    bool joint;        /* S4 */
-    member_id leaving; /* Of the new set, which is the other followers. */
-};
 
 struct own_ack {
     uint64_t ticket;
@@ -58,7 +33,7 @@ struct shipper {
     uint64_t next_probe_ms, probe_round;
     unsigned eager_ticks;                /* Left since a segment was last started. */
     struct place latest, latest_at_tick; /* Of the records appended. */
-    uint64_t hurry_until_ms;             /* 0 unless S3 is suspended. */
+    uint64_t hurry_until_ms;             /* 0 unless all followers get records at once. */
 };
 
 struct shipper *shipper_new(const struct replication_context *context, bool lone) {
@@ -83,13 +58,6 @@ static void queue(struct shipper *shipper, uint32_t segment) {
     if (shipment->queued || shipper->lone) return;
     shipment->queued = true;
     *VEC_PUSH(&shipper->queued) = segment;
-}
-
-static struct follower *follower_of(const struct shipment *shipment, member_id member) {
-    for (size_t i = 0; shipment->started && i <= shipment->replicas.count; i++) {
-        if (shipment->followers[i].member == member) return (struct follower *)&shipment->followers[i];
-    }
-    return NULL;
 }
 
 void shipper_start(struct shipper *shipper, uint32_t segment, uint64_t epoch, struct log_id committed,
@@ -138,81 +106,16 @@ struct log_id shipper_last(const struct shipper *shipper, uint32_t segment) {
     return shipper->shipments[segment].last;
 }
 
-static bool is_quorum(const struct shipment *shipment, size_t count) {
-    return 2 * count > shipment->replicas.count;
-}
-
-static bool stays(const struct shipment *shipment, const struct follower *follower) {
-    return follower->member != 0 && follower->member != shipment->leaving;
-}
-
-static bool new_quorum_holds(const struct shipment *shipment, uint64_t position) {
-    size_t count = 0, holding = 0;
-    for (size_t i = 0; i <= shipment->replicas.count; i++) {
-        const struct follower *follower = &shipment->followers[i];
-        count += stays(shipment, follower);
-        holding += stays(shipment, follower) && follower->position >= position;
-    }
-    return 2 * holding > count;
-}
-
-static bool new_quorum_keeps_up(const struct shipment *shipment) {
-    size_t count = 0, able = 0;
-    for (size_t i = 0; i <= shipment->replicas.count; i++) {
-        const struct follower *follower = &shipment->followers[i];
-        count += stays(shipment, follower);
-        able += stays(shipment, follower) && follower->in_step && !follower->low_on_space;
-    }
-    return 2 * able > count;
-}
-
 bool shipper_durable(const struct shipper *shipper, uint32_t segment, uint64_t position) {
-    const struct shipment *shipment = &shipper->shipments[segment];
-    size_t holding = 0;
-    for (size_t i = 0; i < shipment->replicas.count; i++)
-        holding += shipment->followers[i].position >= position;
-    return shipper->lone ||
-           (is_quorum(shipment, holding) && (!shipment->joint || new_quorum_holds(shipment, position)));
-}
-
-static bool quorum_lacks_space(const struct shipment *shipment) {
-    size_t roomy = 0;
-    for (size_t i = 0; i < shipment->replicas.count; i++) roomy += !shipment->followers[i].low_on_space;
-    return !is_quorum(shipment, roomy);
-}
-
-/* Whether those that are in step and have space fall short of a quorum, and one without space could help. */
-static bool needs_full_replicas(const struct shipment *shipment) {
-    size_t usable = 0, full = 0;
-    for (size_t i = 0; i < shipment->replicas.count; i++) {
-        usable += shipment->followers[i].in_step && !shipment->followers[i].low_on_space;
-        full += shipment->followers[i].low_on_space;
-    }
-    return full > 0 && !is_quorum(shipment, usable);
-}
-
-/* Whether the replicas that are up and have space will make a quorum, once they have caught up. */
-static bool can_spare_full_replicas(const struct shipper *shipper, const struct shipment *shipment) {
-    size_t hopeful = 0;
-    for (size_t i = 0; i < shipment->replicas.count; i++) {
-        const struct follower *follower = &shipment->followers[i];
-        hopeful += !follower->low_on_space && (follower->member == shipper->context->self ||
-                                               peers_reachable(shipper->context->peers, follower->member));
-    }
-    return is_quorum(shipment, hopeful);
+    return shipper->lone || shipment_durable(&shipper->shipments[segment], position);
 }
 
 enum quorum_state shipper_quorum(const struct shipper *shipper, uint32_t segment) {
-    const struct shipment *shipment = &shipper->shipments[segment];
-    size_t in_step = 0;
-    for (size_t i = 0; i < shipment->replicas.count; i++) in_step += shipment->followers[i].in_step;
-    if (!is_quorum(shipment, in_step)) return quorum_lacks_space(shipment) ? QUORUM_FULL : QUORUM_BEHIND;
-    if (!needs_full_replicas(shipment)) return QUORUM_READY;
-    return can_spare_full_replicas(shipper, shipment) ? QUORUM_BEHIND : QUORUM_FULL;
+    return shipment_quorum(&shipper->shipments[segment], shipper->context);
 }
 
 bool shipper_in_step(const struct shipper *shipper, uint32_t segment, member_id member) {
-    const struct follower *follower = follower_of(&shipper->shipments[segment], member);
+    const struct follower *follower = shipment_follower(&shipper->shipments[segment], member);
     return follower != NULL && follower->in_step;
 }
 
@@ -225,7 +128,7 @@ bool shipper_all_in_step(const struct shipper *shipper, uint32_t segment) {
 }
 
 bool shipper_has_room(const struct shipper *shipper, uint32_t segment, member_id member) {
-    const struct follower *follower = follower_of(&shipper->shipments[segment], member);
+    const struct follower *follower = shipment_follower(&shipper->shipments[segment], member);
     return follower != NULL && !follower->low_on_space;
 }
 
@@ -237,7 +140,7 @@ struct replica_lag shipper_lag(const struct shipper *shipper, member_id member) 
     struct replica_lag lag = {0};
     for (uint32_t i = 0; i < shipper->context->segment_count; i++) {
         const struct shipment *shipment = &shipper->shipments[i];
-        const struct follower *follower = follower_of(shipment, member);
+        const struct follower *follower = shipment_follower(shipment, member);
         if (follower == NULL) continue;
         lag.records += shipment->last.position - max_u64(follower->position, shipment->base.position);
         lag.segments += !follower->in_step;
@@ -260,86 +163,26 @@ void shipper_set_learner(struct shipper *shipper, uint32_t segment, member_id le
 }
 
 bool shipper_promote(struct shipper *shipper, uint32_t segment, member_id leaving, uint64_t position) {
-    struct shipment *shipment = &shipper->shipments[segment];
-    const struct follower *learner = &shipment->followers[shipment->replicas.count];
-    shipment->leaving = leaving;
-    shipment->joint = false;
-    if (learner->member != 0 && !learner->in_step) return false;
-    if (!new_quorum_holds(shipment, position)) {
-        shipment->joint = new_quorum_keeps_up(shipment);
-        if (shipment->joint) REACHED(shipper->context->io, "reports wait for a new set of replicas");
-        return false;
-    }
-
-    struct follower next[LIMIT_REPLICAS + 1] = {0};
-    size_t count = 0;
-    for (size_t i = 0; i <= shipment->replicas.count; i++) {
-        if (stays(shipment, &shipment->followers[i])) next[count++] = shipment->followers[i];
-    }
-    ASSERT(count <= LIMIT_REPLICAS, "a full set does not grow");
-    memcpy(shipment->followers, next, sizeof next);
-    shipment->replicas = (struct replica_set){.count = count};
-    for (size_t i = 0; i < count; i++) shipment->replicas.members[i] = next[i].member;
-    return true;
+    return shipment_promote(&shipper->shipments[segment], shipper->context, leaving, position);
 }
 
 void shipper_announce(struct shipper *shipper, uint32_t segment) {
     queue(shipper, segment);
 }
 
-static bool in_history(const struct shipment *shipment, struct log_id id) {
-    return log_id_equal(id, shipment->base) ||
-           (id.epoch == shipment->epoch && id.position <= shipment->last.position);
-}
-
-static void take_ack(struct shipper *shipper, member_id from, const struct ack *ack) {
-    const struct shipment *shipment = &shipper->shipments[ack->segment];
-    struct follower *follower = follower_of(shipment, from);
-    if (follower == NULL) return;
-    follower->low_on_space = ack->low_on_space;
-    follower->silent_rounds = 0;
-    if (!ack->holds) {
-        /* It may have emptied a damaged copy, so nothing that it said before counts. */
-        follower->in_step = false;
-        follower->position = 0;
-    } else if (in_history(shipment, ack->last)) {
-        follower->in_step = true;
-        follower->position = ack->last.position;
-    } else {
-        REACHED(shipper->context->io, "owner ignores an acknowledgement of another owner's record");
-    }
-}
-
 int shipper_receive_acks(struct shipper *shipper, member_id from, struct slice body, struct err *err) {
     struct unpacker in = unpacker_of(body);
     while (unpack_more(&in)) {
         struct ack ack = ack_decode(&in, shipper->context->segment_count);
-        if (!in.failed) take_ack(shipper, from, &ack);
+        if (!in.failed) shipment_take_ack(&shipper->shipments[ack.segment], shipper->context, from, &ack);
     }
     return in.failed ? err_set(err, ERR_CORRUPT, "malformed acknowledgement") : 0;
 }
 
 void shipper_on_route(struct shipper *shipper, member_id member) {
     for (uint32_t i = 0; i < shipper->context->segment_count; i++) {
-        if (follower_of(&shipper->shipments[i], member) != NULL) queue(shipper, i);
+        if (shipment_follower(&shipper->shipments[i], member) != NULL) queue(shipper, i);
     }
-}
-
-/* Returns whether any follower is worth a probe. */
-static bool review_followers(const struct shipper *shipper, struct shipment *shipment) {
-    bool worth = false;
-    for (size_t i = 0; i <= shipment->replicas.count; i++) {
-        struct follower *follower = &shipment->followers[i];
-        if (follower->member == 0 || follower->member == shipper->context->self) continue;
-        if (!peers_reachable(shipper->context->peers, follower->member)) {
-            follower->in_step = follower->low_on_space = false;
-        } else if (!follower->in_step || follower->low_on_space ||
-                   follower->position < shipment->last.position) {
-            worth = true;
-            if (++follower->silent_rounds == SILENT_ROUNDS_MAX) follower->in_step = false;
-        }
-    }
-    return worth;
 }
 
 static void review_pace(struct shipper *shipper, uint64_t now_ms) {
@@ -374,7 +217,7 @@ void shipper_tick(struct shipper *shipper) {
     bool everyone = ++shipper->probe_round % PROBES_PER_FULL_ROUND == 0;
     for (uint32_t i = 0; i < shipper->context->segment_count; i++) {
         struct shipment *shipment = &shipper->shipments[i];
-        if (shipment->started && (review_followers(shipper, shipment) || everyone)) queue(shipper, i);
+        if (shipment->started && (shipment_review(shipment, shipper->context) || everyone)) queue(shipper, i);
     }
 }
 
@@ -384,25 +227,9 @@ void shipper_poll(struct shipper *shipper) {
         const struct own_ack *ack = RING_AT(&shipper->own_acks, 0);
         if (ack->ticket > durable) break;
         const struct shipment *shipment = &shipper->shipments[ack->segment];
-        struct follower *self = follower_of(shipment, shipper->context->self);
-        if (self != NULL && in_history(shipment, ack->last)) self->position = ack->last.position;
+        struct follower *self = shipment_follower(shipment, shipper->context->self);
+        if (self != NULL && shipment_has_in_history(shipment, ack->last)) self->position = ack->last.position;
     }
-}
-
-/* The one follower that has to get new records at once (S3), or NULL if all do. */
-static const struct follower *sufficient_follower(const struct shipper *shipper,
-                                                  const struct shipment *shipment, member_id partner) {
-    if (shipper->hurry_until_ms != 0 || shipment->joint || shipment->pending.len == 0 ||
-        !is_quorum(shipment, 2))
-        return NULL;
-    const struct follower *best = NULL;
-    for (size_t i = 0; i < shipment->replicas.count; i++) {
-        const struct follower *follower = &shipment->followers[i];
-        if (!follower->in_step || follower->low_on_space) return NULL;
-        if (follower->member != shipper->context->self && (best == NULL || follower->member == partner))
-            best = follower;
-    }
-    return best;
 }
 
 static void ship(struct shipper *shipper, uint32_t segment, member_id partner) {
@@ -410,11 +237,13 @@ static void ship(struct shipper *shipper, uint32_t segment, member_id partner) {
     struct shipment *shipment = &shipper->shipments[segment];
     struct append append = {.segment = segment,
                             .epoch = shipment->epoch,
-                            .indispensable = needs_full_replicas(shipment),
+                            .indispensable = shipment_needs_full_replicas(shipment),
                             .image_position = copy_summary(context->storage, segment)->image.position,
                             .previous = shipment->before_pending,
                             .frames = buf_slice(&shipment->pending)};
-    const struct follower *sufficient = sufficient_follower(shipper, shipment, partner);
+    bool thrifty = shipper->hurry_until_ms == 0 && shipment->pending.len > 0;
+    const struct follower *sufficient =
+        thrifty ? shipment_sufficient_follower(shipment, context, partner) : NULL;
     for (size_t i = 0; i <= shipment->replicas.count; i++) {
         struct follower *follower = &shipment->followers[i];
         if (follower->member == 0) continue;
