@@ -7,43 +7,11 @@
 #include "base/limits.h"
 #include "node/client/limits.h"
 #include "node/client/session.h"
+#include "node/client/timing.h"
+#include "node/client/units.h"
 #include "node/commands/table.h"
 #include "node/resp/reply.h"
 #include "node/scripts/runner.h"
-
-enum unit_kind {
-    UNIT_COMMAND,
-    UNIT_WATCH,
-    UNIT_EXEC,
-    UNIT_COMMIT,
-};
-
-struct batch_unit {
-    enum unit_kind kind;
-    bool alone;
-    bool needs_txn;
-    bool resp3;
-    size_t first_call, call_count;
-    size_t text_before; /* The end of the text that precedes its reply. */
-};
-
-struct batch_call {
-    struct order order;
-    struct call call;
-};
-
-struct watched_key {
-    uint8_t db;
-    size_t name_at, name_len;
-};
-
-static bool watching(const struct batch *batch) {
-    return batch->watched.count > 0;
-}
-
-static struct batch_unit *next_unit(const struct batch *batch) {
-    return &batch->units.items[batch->answered];
-}
 
 static struct batch_unit *add_unit(struct batch *batch, enum unit_kind kind, bool resp3) {
     ASSERT(!batch->running && !batch->closed && batch->answered == 0, "B4");
@@ -89,7 +57,7 @@ void batch_add_exec(struct batch *batch, bool resp3) {
     struct batch_unit *unit = add_unit(batch, UNIT_EXEC, resp3);
     /* Even an empty EXEC goes to the front, so that it fails like its neighbours. */
     unit->needs_txn = true;
-    if (watching(batch)) isolate(batch, unit);
+    if (!watchlist_empty(&batch->watchlist)) isolate(batch, unit);
 }
 
 void batch_add_to_exec(struct batch *batch, struct order order, uint8_t db, bool resp3) {
@@ -97,18 +65,11 @@ void batch_add_to_exec(struct batch *batch, struct order order, uint8_t db, bool
 }
 
 void batch_add_watch(struct batch *batch, uint8_t db, size_t count, const struct slice *keys) {
-    size_t bytes = batch->watched_names.len + (batch->watched.count + count) * sizeof(struct watched_key);
-    for (size_t i = 0; i < count; i++) bytes += keys[i].len;
-    if (bytes > LIMIT_REQUEST_BYTES) {
-        batch->watch_doomed = true;
+    if (!watchlist_add(&batch->watchlist, db, count, keys)) {
+        batch->watchlist.doomed = true;
         reply_errorf(batch_text(batch), "ERR too large: a connection may watch %zu MiB of keys at most",
-                     LIMIT_REQUEST_BYTES / MIB);
+                     WATCHLIST_BYTES / MIB);
         return;
-    }
-    buf_reserve(&batch->watched_names, 0); /* An empty name needs an address too. */
-    for (size_t i = 0; i < count; i++) {
-        *VEC_PUSH(&batch->watched) = (struct watched_key){db, batch->watched_names.len, keys[i].len};
-        buf_add_slice(&batch->watched_names, keys[i]);
     }
     struct batch_unit *unit = add_unit(batch, UNIT_WATCH, false);
     unit->needs_txn = true;
@@ -117,11 +78,7 @@ void batch_add_watch(struct batch *batch, uint8_t db, size_t count, const struct
 
 void batch_unwatch(struct batch *batch) {
     /* Only an UNWATCH inside an EXEC comes here while running, and the EXEC ends the watch anyway. */
-    if (batch->running) return;
-    if (watching(batch)) txn_unwatch(batch->txn);
-    batch->watched.count = batch->watched_registered = 0;
-    buf_clear(&batch->watched_names);
-    batch->watch_doomed = false;
+    if (!batch->running) watchlist_clear(&batch->watchlist, batch->txn);
 }
 
 void batch_begin_interactive(struct batch *batch) {
@@ -153,13 +110,6 @@ bool batch_tell_aborted(const struct batch *batch, struct buf *out) {
     return why != NULL;
 }
 
-static void note_duration(const struct batch *batch, const struct timed_command *timed) {
-    struct server *server = batch->hooks.session->server;
-    command_stat_of(&server->stats.by_command, timed->command)->duration_us += timed->duration_us;
-    if (slowlog_wants(&server->slowlog, timed->duration_us))
-        slowlog_add(&server->slowlog, batch->hooks.session, timed);
-}
-
 void batch_run_local(struct batch *batch, struct order order, struct buf *out) {
     /* Without its SELECT, the rest of a pipeline would go to the wrong database once the transaction ends. */
     const unsigned always_run = COMMAND_ENDS_BEGIN | COMMAND_SETTING | COMMAND_NO_AUTH;
@@ -173,16 +123,7 @@ void batch_run_local(struct batch *batch, struct order order, struct buf *out) {
     order.command->local(batch->hooks.session, timed.argc, timed.argv, out);
     timed.duration_us = io->now_us(io) - began_us;
     /* One that only adds a unit, like EXEC, is timed with that unit's transaction. */
-    if (batch->units.count == units) note_duration(batch, &timed);
-}
-
-static void plan_watch_steps(const struct batch *batch, enum step_kind kind, size_t first) {
-    for (size_t i = first; i < batch->watched.count; i++) {
-        const struct watched_key *key = &batch->watched.items[i];
-        struct slice argv[] = {SLICE("watch"), {batch->watched_names.data + key->name_at, key->name_len}};
-        struct step_spec spec = {.kind = kind, .db = key->db, .target = 1, .argc = 2, .argv = argv};
-        txn_add_step(batch->txn, &spec);
-    }
+    if (batch->units.count == units) timing_note_command(batch->hooks.session, &timed);
 }
 
 static void start_attempt(struct batch *batch) {
@@ -193,8 +134,8 @@ static void start_attempt(struct batch *batch) {
     for (size_t i = 0; i < batch->running_calls; i++) {
         call_restart(&batch->calls.items[unit->first_call + i].call);
     }
-    if (unit->kind == UNIT_WATCH) plan_watch_steps(batch, STEP_WATCH, batch->watched_registered);
-    if (unit->kind == UNIT_EXEC && unit->alone) plan_watch_steps(batch, STEP_CHECK_WATCH, 0);
+    if (unit->kind == UNIT_WATCH) watchlist_plan_registration(&batch->watchlist, batch->txn);
+    if (unit->kind == UNIT_EXEC && unit->alone) watchlist_plan_check(&batch->watchlist, batch->txn);
 }
 
 static bool plan(void *ctx, struct txn *txn, uint32_t round) {
@@ -261,7 +202,7 @@ static void answer_unit(struct batch *batch) {
     if (unit->kind == UNIT_EXEC) reply_array(batch->hooks.output, unit->call_count);
     if (unit->kind == UNIT_COMMIT) reply_ok(batch->hooks.output);
     if (unit->kind == UNIT_WATCH) {
-        batch->watched_registered = batch->watched.count;
+        watchlist_note_registered(&batch->watchlist);
         reply_ok(batch->hooks.output);
     }
     for (size_t i = 0; i < unit->call_count; i++) {
@@ -285,8 +226,8 @@ static void answer_failed(struct batch *batch, enum txn_outcome outcome, const c
         [TXN_NO_SPACE] = "no space",       [TXN_GIVEN_UP] = "rolled back",    [TXN_DAMAGED] = "damaged",
     };
     if (outcome == TXN_UNKNOWN || outcome == TXN_UNAVAILABLE) batch->failing = true;
-    if (next_unit(batch)->kind == UNIT_WATCH || (batch->failing && watching(batch))) {
-        batch->watch_doomed = true;
+    if (next_unit(batch)->kind == UNIT_WATCH || (batch->failing && !watchlist_empty(&batch->watchlist))) {
+        batch->watchlist.doomed = true;
     }
     for (size_t i = 0; i < batch->running_units; i++) {
         if (outcome == TXN_WATCH_FAILED || outcome == TXN_TIMED_OUT) {
@@ -310,42 +251,6 @@ static bool ends_watch(const struct batch_unit *unit) {
     return unit->kind == UNIT_EXEC && unit->alone;
 }
 
-/* Commands that share a transaction cannot be timed apart. The first stands for all, unless it was slow
- * and another is the likelier cause. */
-static const struct order *timed_order(const struct batch *batch, bool slow) {
-    const struct batch_call *calls = &batch->calls.items[next_unit(batch)->first_call];
-    for (size_t i = 0; slow && i < batch->running_calls; i++) {
-        if ((calls[i].order.command->flags & COMMAND_FAST) == 0) return &calls[i].order;
-    }
-    return &calls->order;
-}
-
-static void time_transaction(const struct batch *batch) {
-    static const char *const names[] = {
-        [UNIT_WATCH] = "WATCH", [UNIT_EXEC] = "EXEC", [UNIT_COMMIT] = "COMMIT"};
-    struct server *server = batch->hooks.session->server;
-    enum unit_kind kind = next_unit(batch)->kind;
-    struct timed_command timed = {.duration_us = server->io->now_us(server->io) - batch->started_us};
-    if (batch->blocked) timed.duration_us = 0; /* To wait for an element is not to be slow. */
-    struct slice name;
-    if (batch->running_calls == 0) {
-        name = slice_of(names[kind]);
-        timed.command = command_find(name);
-        timed.argc = 1;
-        timed.argv = &name;
-    } else {
-        const struct order *order = timed_order(batch, slowlog_wants(&server->slowlog, timed.duration_us));
-        timed.command = order->command;
-        timed.argc = order->request.argc;
-        timed.argv = reader_argv(batch->hooks.reader, order->request);
-        timed.companions = batch->running_calls - 1;
-    }
-    note_duration(batch, &timed);
-    if (batch->blocked) return;
-    timings_add(batch->writes || kind == UNIT_COMMIT ? &server->stats.writes : &server->stats.reads,
-                timed.duration_us, 1);
-}
-
 static void end_scripts(struct batch *batch, bool committed) {
     if (batch->scripts != NULL) script_runner_free(batch->scripts, committed);
     batch->scripts = NULL;
@@ -354,7 +259,7 @@ static void end_scripts(struct batch *batch, bool committed) {
 static void finish(void *ctx, struct txn *txn, enum txn_outcome outcome, const char *why) {
     (void)txn;
     struct batch *batch = ctx;
-    time_transaction(batch);
+    timing_note_transaction(batch);
     bool unwatch = ends_watch(next_unit(batch));
     bool refused = outcome == TXN_TOO_LARGE || outcome == TXN_NO_SPACE || outcome == TXN_DAMAGED ||
                    outcome == TXN_NO_MEMORY;
@@ -385,7 +290,7 @@ static void on_block(void *ctx) {
 static void skip_unit(struct batch *batch) {
     REACHED(batch->hooks.io, "a command is not run because an earlier one of its pipeline failed");
     const struct batch_unit *unit = next_unit(batch);
-    if (unit->kind == UNIT_WATCH) batch->watch_doomed = true;
+    if (unit->kind == UNIT_WATCH) batch->watchlist.doomed = true;
     if (ends_watch(unit)) batch_unwatch(batch);
     reply_error(batch->hooks.output, ERROR_NOT_RUN);
     pass_unit(batch);
@@ -453,14 +358,9 @@ static void free_queues(struct batch *batch) {
     buf_free(&batch->text);
 }
 
-static void free_watched(struct batch *batch) {
-    VEC_FREE(&batch->watched);
-    buf_free(&batch->watched_names);
-}
-
 void batch_trim(struct batch *batch) {
     if (batch_empty(batch)) free_queues(batch);
-    if (!watching(batch)) free_watched(batch);
+    if (watchlist_empty(&batch->watchlist)) watchlist_free(&batch->watchlist);
 }
 
 void batch_free(struct batch *batch) {
@@ -470,6 +370,6 @@ void batch_free(struct batch *batch) {
     footprint_release(&batch->footprint, &batch->hooks.session->server->crowd);
     post_free(&batch->post);
     free_queues(batch);
-    free_watched(batch);
+    watchlist_free(&batch->watchlist);
     savepoints_free(&batch->savepoints);
 }

@@ -8,6 +8,7 @@
 #include "base/io.h"
 #include "node/client/crowding.h"
 #include "node/client/savepoints.h"
+#include "node/client/watchlist.h"
 #include "node/commands/command.h"
 #include "node/pubsub/post.h"
 #include "node/resp/reader.h"
@@ -23,7 +24,6 @@ struct order {
 struct batch_call;
 struct batch_unit;
 struct script_runner;
-struct watched_key;
 
 struct batch_hooks {
     struct io *io;
@@ -57,11 +57,7 @@ struct batch {
 
     struct footprint footprint;
 
-    VEC(struct watched_key) watched;
-    struct buf watched_names;
-    size_t watched_registered;
-    bool watch_doomed;
-
+    struct watchlist watchlist;
     struct savepoints savepoints;
     struct post post;
     struct script_runner *scripts; /* NULL unless the running transaction has any. */

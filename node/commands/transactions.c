@@ -24,7 +24,7 @@ static void run_exec(struct session *session, size_t argc, const struct slice *a
     } else if (session->multi.doom != NULL) {
         reply_error(out, session->multi.doom);
         session_discard(session);
-    } else if (session->batch.watch_doomed) {
+    } else if (session->batch.watchlist.doomed) {
         REACHED(session->server->io, "an EXEC is refused because a command failed under its WATCH");
         /* Not a null, which clients take for a conflict and retry by themselves. */
         reply_error(out, "ERR unavailable: not run, because its WATCH or a command since then failed");
