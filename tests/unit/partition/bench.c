@@ -25,6 +25,12 @@ void bench_leave(struct bench *bench) {
     changes_free(bench->changes);
 }
 
+void bench_commit(const struct bench *bench, struct buf *log) {
+    if (changes_segment_count(bench->changes) > 0)
+        buf_add_slice(log, changes_segment(bench->changes, 0).redo);
+    changes_keep(bench->changes);
+}
+
 const char *numbered_key(char *text, size_t number) {
     (void)snprintf(text, 32, "key:%zu", number);
     return text;

@@ -25,6 +25,8 @@ void bench_free(struct bench *bench);
 /* Another transaction on the same segment. End it with bench_leave(), which undoes what is open. */
 struct bench bench_join(const struct bench *bench);
 void bench_leave(struct bench *bench);
+/* Keeps what is open, and adds its redo to `log`. */
+void bench_commit(const struct bench *bench, struct buf *log);
 
 /* "key:N", valid to the end of the enclosing block. */
 #define KEY(number) numbered_key((char[32]){0}, number)

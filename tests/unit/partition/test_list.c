@@ -109,10 +109,7 @@ static void remove_copies_randomly(struct model *model) {
 }
 
 static void commit(struct model *model) {
-    if (changes_segment_count(model->bench.changes) > 0) {
-        buf_add_slice(&model->log, changes_segment(model->bench.changes, 0).redo);
-    }
-    changes_keep(model->bench.changes);
+    bench_commit(&model->bench, &model->log);
     model->committed = model->live;
 }
 
