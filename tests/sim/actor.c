@@ -251,6 +251,14 @@ static void act(struct actor *actor) {
     if (dice_one_in(&actor->stage->dice, actor->habits.leave_one_in)) actor_leave(actor);
 }
 
+static void add_stream_entry(struct actor *actor, uint32_t key, struct buf *lines) {
+    struct menu *menu = &actor->stage->menu;
+    size_t start = lines->len;
+    struct unit unit = {.kind = UNIT_COMMAND, .order_count = 1};
+    unit.orders[0] = order_errand(menu, errand_extend_stream(&menu->pantry, &actor->stage->dice, key), lines);
+    add_unit(actor, &unit, lines, start);
+}
+
 void actor_read_all(struct actor *actor) {
     const struct menu *menu = &actor->stage->menu;
     struct buf lines = {0};
@@ -260,6 +268,7 @@ void actor_read_all(struct actor *actor) {
         /* In this order, so that a lasting key cannot be taken for one that has just expired. */
         add_read(actor, UNIT_COMMAND, ORDER_DEADLINE, 1U << key, &lines);
         add_read(actor, UNIT_COMMAND, ORDER_GET, 1U << key, &lines);
+        if ((menu->pantry.families[FAMILY_STREAM] >> key & 1) != 0) add_stream_entry(actor, key, &lines);
     }
     client_send_lines(actor->client, buf_slice(&lines));
     buf_free(&lines);

@@ -52,7 +52,7 @@ struct actor {
 /* Sends or gives up, if it is time to. */
 void actor_tick(struct actor *actor);
 bool actor_idle(const struct actor *actor);
-/* Reads the value and the deadline of every key. */
+/* Learns all about every key: reads its value and its deadline, and adds an entry if it is a stream. */
 void actor_read_all(struct actor *actor);
 /* Closes the connection and frees what the actor holds; it may go on later. What is under way becomes
  * unknown. */

@@ -176,6 +176,12 @@ struct action errand_read_all(const struct pantry *pantry, uint32_t key) {
         &(struct deed){kinds[family_of(pantry, key)], {key, key, key}, .long_every = pantry->long_every});
 }
 
+struct action errand_extend_stream(struct pantry *pantry, struct dice *dice, uint32_t key) {
+    struct deed deed = {DEED_XADD, {key, key, key}, .long_every = pantry->long_every};
+    draw_arguments(pantry, dice, &deed);
+    return action_of(&deed);
+}
+
 static void spell_member(const struct deed *deed, uint32_t index, struct buf *line) {
     int64_t code = deed_member(deed, index);
     size_t padding = (size_t)(code % WORD_UNIT);

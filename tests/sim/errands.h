@@ -40,6 +40,8 @@ struct action errand_draw(struct pantry *pantry, struct dice *dice, key_set amon
                           enum errand_freedom freedom);
 /* The ACTION_QUERY that reads all of a collection. */
 struct action errand_read_all(const struct pantry *pantry, uint32_t key);
+/* An XADD, whose reply tells the ID that the stream had reached. No read shows that of a deleted entry. */
+struct action errand_extend_stream(struct pantry *pantry, struct dice *dice, uint32_t key);
 /* Appends the command, with its newline. */
 void errand_spell(const struct deed *deed, const char (*names)[KEY_NAME_BYTES], struct buf *line);
 /* Takes the deed's reply off `*reply`, and notes it in the deed. False: no deed has such a reply. */

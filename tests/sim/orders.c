@@ -119,7 +119,7 @@ static struct cell add_token(struct menu *menu, struct dice *dice, struct buf *l
     return cell_of_token((struct slice){line->data + start, line->len - start});
 }
 
-static struct order order_errand(const struct menu *menu, struct action errand, struct buf *line) {
+struct order order_errand(const struct menu *menu, struct action errand, struct buf *line) {
     errand_spell(&errand.deed, menu->names, line);
     return (struct order){.kind = ORDER_ERRAND, .keys = errand.keys, .errand = errand};
 }
@@ -235,6 +235,7 @@ static int64_t read_reply(struct reading *reading) {
         break;
     case ORDER_DEADLINE:
         number = take(reading, ':').number;
+        if (number == -2) add(reading, ACTION_READ, key, (struct cell){0}); /* Not even an empty stream. */
         add(reading, ACTION_DEADLINE, key, (struct cell){.deadline_ms = number < 0 ? 0 : number});
         break;
     case ORDER_APPEND:

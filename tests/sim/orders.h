@@ -66,6 +66,8 @@ struct order order_draw(struct menu *menu, struct dice *dice, const struct order
                         struct buf *line);
 /* The same for an order that only reads. ORDER_GET reads all of a key, whatever it holds. */
 struct order order_read(const struct menu *menu, enum order_kind kind, key_set keys, struct buf *line);
+/* The same for a given command on collections. */
+struct order order_errand(const struct menu *menu, struct action errand, struct buf *line);
 
 /* Adds the order's actions to the operation, taking its reply off `*reply`. With no reply it adds what the
  * order does if it takes effect. False: the order never has such a reply. */
