@@ -115,8 +115,8 @@ int directory_adopt(struct directory *directory, struct io *io, const struct nod
     return open_log(directory, io, options, err);
 }
 
-int directory_found_alone(struct directory *directory, struct io *io, const struct node_options *options,
-                          struct err *err) {
+static int found_alone(struct directory *directory, struct io *io, const struct node_options *options,
+                       struct err *err) {
     struct genesis genesis = {
         .store = genesis_draw_id(io),
         .segment_count = options->segment_count != 0 ? options->segment_count : GENESIS_DEFAULT_SEGMENTS,
@@ -139,8 +139,14 @@ static int load_identity(struct identity *identity, struct io *io, const struct 
 /* Only the global log tells whether a store that began alone has been joined. */
 static int check_growth(const struct directory *directory, const struct node_options *options,
                         struct err *err) {
-    if (directory->identity.clustered) return 0;
     bool joined = raft_config(global_log_raft(directory->log))->count > 1;
+    if (joined && node_founds_alone(options)) {
+        return err_set(
+            err, ERR_INVALID,
+            "the store has other members, but --cluster lists only this node, which on a blank disk "
+            "would found a second store. Use --peer in place of --cluster");
+    }
+    if (directory->identity.clustered) return 0;
     if (joined && !node_has_peers(options)) return refuse_alone(&directory->identity, err);
     if (joined || !joins(options)) return 0;
     return err_set(err, ERR_INVALID,
@@ -152,8 +158,7 @@ int directory_open(struct directory *directory, struct io *io, const struct node
                    struct err *err) {
     struct identity *identity = &directory->identity;
     if (load_identity(identity, io, options, err) != 0) return -1;
-    if (identity->store == 0)
-        return node_has_peers(options) ? 0 : directory_found_alone(directory, io, options, err);
+    if (identity->store == 0) return node_has_peers(options) ? 0 : found_alone(directory, io, options, err);
     if (open_log(directory, io, options, err) == 0) return check_growth(directory, options, err);
     if (err->code != ERR_CORRUPT || start_over(identity, io, options, err) != 0) return -1;
     return open_log(directory, io, options, err);

@@ -12,14 +12,12 @@ struct directory {
     struct global_log *log; /* NULL while the node belongs to no store. */
 };
 
-/* A blank directory becomes a one-node store, or a member that waits for a store. In a cluster, one whose
- * journal is damaged becomes a new member. `directory` must be zeroed, and closed even after a failure. */
+/* A blank directory becomes a one-node store, or with a peer address a member that waits for a store. In a
+ * cluster, one whose journal is damaged becomes a new member. `directory` must be zeroed, and closed even
+ * after a failure. */
 int directory_open(struct directory *directory, struct io *io, const struct node_options *options,
                    struct err *err);
 /* Makes the node a member of this store, and opens the log. */
 int directory_adopt(struct directory *directory, struct io *io, const struct node_options *options,
                     const struct genesis *genesis, struct err *err);
-/* Makes it a one-node store. With a peer address, directory_open() leaves that to the caller. */
-int directory_found_alone(struct directory *directory, struct io *io, const struct node_options *options,
-                          struct err *err);
 void directory_close(struct directory *directory);

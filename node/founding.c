@@ -126,6 +126,10 @@ static uint32_t survey_founders(struct founding *founding) {
 }
 
 const char *founding_problem(struct founding *founding) {
+    if (founding->options->founder_count == 0) {
+        return "With --peer alone it waits for its cluster to call, since it may be a member that has lost "
+               "its disk. To found a new store, start it once without --peer and --secret-file.";
+    }
     return survey_founders(founding) == 0 ? founding->text.data : "The store is being founded.";
 }
 
@@ -158,7 +162,8 @@ const struct genesis *founding_tick(struct founding *founding) {
     if (founding->genesis.store != 0) return &founding->genesis;
 
     uint64_t now_ms = founding->io->now_ms(founding->io);
-    if (founder && now_ms >= founding->complain_ms) {
+    bool joins = founding->options->join_address[0] != '\0'; /* Then joining.c says what it waits for. */
+    if (!joins && now_ms >= founding->complain_ms) {
         founding->complain_ms = now_ms + COMPLAIN_EVERY_MS;
         log_warning(founding->io, "this node has no store yet. %s", founding_problem(founding));
     }

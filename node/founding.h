@@ -1,7 +1,8 @@
 /* founding.h: how nodes without a store come by one (rule F7).
  *
  * Such a node keeps greeting all the others. One that has a store answers with its genesis. If all are
- * present and none has one, the node with the lowest name makes the genesis. */
+ * present and none has one, the node with the lowest name makes the genesis. A node with only --peer never
+ * makes one: it cannot tell its first start from a lost disk behind a broken link. */
 #pragma once
 
 #include "node/genesis.h"

@@ -67,6 +67,14 @@ static enum request_state judge(struct joining *joining, struct slice bytes, str
     /* A store proves nothing: a node whose ledger is behind gives it to any blank one under a name that it
      * knows. */
     if (ledger_member(ledger, question.applicant.member) != NULL && question.store != 0) return REQUEST_DONE;
+    if (node_founds_alone(joining->options)) {
+        err_fill(
+            why, ERR_INVALID,
+            "its --cluster lists only itself, so on a blank disk it would found a second store. Restart %s "
+            "with --peer in place of --cluster",
+            joining->site->name);
+        return REQUEST_REFUSED;
+    }
     return members_join(coordinator_members(joining->coordinator), &question.applicant, why);
 }
 

@@ -9,8 +9,6 @@
 #include <sodium.h>
 
 #define DEFAULT_MAX_CLIENTS 10000
-/* Members dial a node that is down more often than this. */
-#define FOUND_ALONE_AFTER_MS 700
 #define COMPLAIN_EVERY_MS 5000
 
 struct node {
@@ -25,7 +23,6 @@ struct node {
     struct view view;
     struct clients *clients;
     struct shutdown shutdown;
-    uint64_t opened_ms;
     bool was_admitted;
     uint64_t next_complaint_ms;
 };
@@ -60,22 +57,13 @@ static int attach_store(struct node *node, struct err *err) {
                               err);
 }
 
-/* A blank directory with only --peer may be that of a member that has lost its disk. Then the others call. */
-static bool may_found_alone(const struct node *node) {
-    member_id caller;
-    return node->options.founder_count == 0 && node->options.join_address[0] == '\0' &&
-           node->io->now_ms(node->io) >= node->opened_ms + FOUND_ALONE_AFTER_MS &&
-           peers_routed(node->peers, &caller, 1) == 0;
-}
-
 static void seek_store(struct node *node) {
     const struct genesis *genesis = joining_genesis(node->joining);
     if (genesis == NULL) genesis = founding_tick(node->founding);
-    if (node->shutdown.step != SHUTDOWN_NONE || (genesis == NULL && !may_found_alone(node))) return;
+    if (node->shutdown.step != SHUTDOWN_NONE || genesis == NULL) return;
     struct err err;
-    int result = genesis != NULL ? directory_adopt(&node->directory, node->io, &node->options, genesis, &err)
-                                 : directory_found_alone(&node->directory, node->io, &node->options, &err);
-    if (result != 0 || attach_store(node, &err) != 0) {
+    if (directory_adopt(&node->directory, node->io, &node->options, genesis, &err) != 0 ||
+        attach_store(node, &err) != 0) {
         log_error(node->io, "cannot join the store: %s", err.text);
         node->io->stop(node->io, 1);
         return;
@@ -198,7 +186,6 @@ int node_open(struct io *io, const struct node_options *options, struct node **n
         return -1;
     }
     made->shutdown = (struct shutdown){.coordinator = made->coordinator, .clients = made->clients};
-    made->opened_ms = io->now_ms(io);
     io->watch_loop(io, &events, made);
     log_info(io, "%s takes clients on %s", options->name, options->client_address);
     *node = made;

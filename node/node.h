@@ -35,6 +35,11 @@ static inline bool node_has_peers(const struct node_options *options) {
     return options->founder_count > 0 || options->peer_address[0] != '\0';
 }
 
+/* Whether it has peers and yet needs none of them to found a store. No member may run so (rule F7). */
+static inline bool node_founds_alone(const struct node_options *options) {
+    return options->founder_count == 1;
+}
+
 /* A one-node store named n1 on 127.0.0.1:6379. */
 void node_default_options(struct node_options *options);
 

@@ -107,7 +107,8 @@ void attempt_begin(struct txn *txn) {
     if (front->site->incarnation == 0) {
         attempt_retry(txn, false,
                       front->site->ledger == NULL
-                          ? SLICE("the cluster's founders have not all started yet")
+                          ? SLICE("the cluster's founders have not all started yet, or no member has given "
+                                  "this node the store. See its log")
                           : SLICE("this node is not in touch with a majority of the nodes"));
         return;
     }

@@ -259,9 +259,9 @@ const struct subcommand subcommand_serve = {
         "       redoubt serve --dir DIR --name NAME --peer HOST:PORT [--join HOST:PORT] --secret-file FILE",
     .details =
         "A cluster is founded once all the nodes of --cluster run. --join adds a node to a running store,\n"
-        "and a one-node store accepts that once it has --peer. The same line restarts a node, also on a "
-        "blank\n"
-        "directory. On SIGTERM or Ctrl-C it hands its segments to the others, and stops.",
+        "and a one-node store accepts that once it is restarted with --peer. The same line restarts a\n"
+        "node, also on a blank directory. On SIGTERM or Ctrl-C it hands its segments to the others, and\n"
+        "stops.",
     .example = "redoubt serve --dir data\n"
                "  redoubt serve --dir data/n1 --name n1 --secret-file cluster.secret \\\n"
                "      --cluster n1=127.0.0.1:7001,n2=127.0.0.1:7002,n3=127.0.0.1:7003\n"

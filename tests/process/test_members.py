@@ -70,6 +70,35 @@ def expect_refusal(node, text):
     assert node.wait() == 1 and text in node.log(), node.log()
 
 
+def test_no_line_that_a_member_may_run_with_founds_a_store_by_itself(site):
+    secret, address = site.directory / "secret", f"{HOST}:{site.ports()}"
+    redoubt("keygen", secret).check_returncode()
+    first = site.node("--segments", 4, "--name", "n1", "--secret-file", secret, start=False)
+    cluster = Cluster([first], secret)
+    as_peer, as_founder = first.command + ["--peer", address], first.command + ["--cluster", f"n1={address}"]
+
+    first.command = as_peer
+    first.spawn()
+    wait_until(lambda: "start it once without --peer" in first.log(), "n1 says how to found a store")
+    assert "start it once without --peer" in str(first.status()["problems"])
+    first.stop()
+
+    first.command = as_founder
+    first.start()
+    first.wait_healthy()
+    assert first.call("SET", "k", "kept") == "OK"
+    expect_refusal(site.joiner(cluster, "n2", first), "Restart n1 with --peer in place of --cluster")
+    first.command = as_peer
+    first.restart()
+    second = add(site, cluster, "n2", first)
+    check_fair(cluster, voters=1)
+    assert second.call("GET", "k") == b"kept"
+
+    cluster.kill()
+    first.command = as_founder
+    expect_refusal(first, "Use --peer in place of --cluster")
+
+
 def test_one_node_grows_to_four_and_the_first_is_removed(site):
     first = site.node("--segments", 12)
     fill(first, KEYS)

@@ -99,7 +99,7 @@ bool change_remove_last(struct cluster *cluster, size_t through, bool force) {
     return true;
 }
 
-/* As the manual says. Without it, that node refuses to start on a damaged journal. */
+/* As the manual advises. Without it, that node refuses to start on a damaged journal. */
 static void add_join_to_first(struct cluster *cluster) {
     struct node_options *first = &cluster->nodes[0].options;
     if (first->founder_count == 0 && cluster->options.node_count > 1)

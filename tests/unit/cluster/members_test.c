@@ -134,6 +134,22 @@ Test(membership, r2_a_segment_that_is_never_idle_loses_its_fastest_replica) {
     rig_free(rig);
 }
 
+Test(membership, f7_the_first_node_founds_no_second_store_when_it_is_blank_and_cut_off) {
+    struct rig *rig = rig_with_segments(1, 4);
+    EXPECT(rig, ASK(rig, 0, "SET k kept"), "OK");
+    cluster_add(rig->cluster, 0);
+    cluster_add(rig->cluster, 0);
+    rig_black_out(rig);
+    cluster_wipe(rig->cluster, 0);
+    cluster_isolate(rig->cluster, 0, true);
+    cluster_start(rig->cluster, 0);
+    cluster_run(rig->cluster, 5000);
+    EXPECT_START(rig, rig_insist(rig, 0, "GET k"), "-ERR unavailable");
+    rig_settle(rig);
+    EXPECT(rig, ASK(rig, 0, "GET k"), "kept");
+    rig_finish(rig);
+}
+
 Test(membership, g2_a_newcomer_that_gets_the_store_before_it_is_a_member_is_still_enrolled) {
     struct rig *rig = rig_with_segments(5, 4);
     /* n1 misses the removal, so it takes the next n5 for the old one on a blank disk. */
