@@ -3,6 +3,8 @@
 
 #include "base/log.h"
 
+#include <inttypes.h>
+
 #define REPEAT_MS 60000 /* For a fault that lasts. */
 #define STRANGER_BURST 3
 #define NEWS_BURST 10
@@ -70,6 +72,15 @@ void notice_lost_link(struct peer *peer, const struct err *why) {
     if (!may_tell_news(peer)) return;
     log_warning(peer->peers->io, "lost the link to peer %s at %s: %s.%s", peer->name, peer->address,
                 why->text, cure_for(why));
+}
+
+void notice_slow_link(struct peer *peer, uint64_t trip_ms) {
+    if (!may_tell_news(peer)) return;
+    log_warning(peer->peers->io,
+                "a round trip to peer %s at %s takes %" PRIu64
+                " ms, and %d is the limit, so that link is not "
+                "used until it is faster. Check the network between the two, and the load on both.",
+                peer->name, peer->address, trip_ms, PEER_SLOW_TRIP_MS);
 }
 
 void notice_route(struct peer *peer) {

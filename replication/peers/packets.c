@@ -32,10 +32,10 @@ static size_t room_within(const struct route *route, size_t window_bytes) {
 }
 
 /* The control lane goes first. The others halve what is left, and each may use what the other does not. */
-static size_t share_packet(const struct route *route, size_t shares[LANE_COUNT]) {
+static size_t share_packet(const struct route *route, bool only_control, size_t shares[LANE_COUNT]) {
     size_t control = min_u64(lane_backlog(&route->lanes[LANE_CONTROL]),
                              room_within(route, route->window_bytes + CONTROL_EXTRA_BYTES));
-    size_t room = room_within(route, route->window_bytes);
+    size_t room = only_control ? 0 : room_within(route, route->window_bytes);
     room -= min_u64(control, room);
     size_t log_backlog = lane_backlog(&route->lanes[LANE_LOG]);
     size_t requests =
@@ -81,7 +81,8 @@ void packets_send(struct peer *peer, uint64_t now_ms) {
     if (peer->route.via == NULL) return;
     fit_window(&peer->route, now_ms);
     size_t shares[LANE_COUNT];
-    while (share_packet(&peer->route, shares) > 0 || now_ms >= peer->route.next_packet_ms ||
+    bool only_control = lag_holds_back(peer->route.via, now_ms);
+    while (share_packet(&peer->route, only_control, shares) > 0 || now_ms >= peer->route.next_packet_ms ||
            peer->inflow.read_bytes - peer->inflow.answered_bytes >= ANSWER_BYTES) {
         send_packet(peer, shares, now_ms);
     }

@@ -163,6 +163,7 @@ void peers_tick(struct peers *peers) {
     forget_unlisted(peers);
     for (size_t i = 0; i < peers->all.count; i++) {
         linking_tick(peers->all.items[i], now_ms);
+        lag_tick(peers->all.items[i], now_ms);
         routing_tick(peers->all.items[i], now_ms);
     }
 }

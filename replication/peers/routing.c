@@ -28,7 +28,11 @@ static bool relay_works(const struct peer *peer, uint64_t now_ms) {
 
 /* A link that has just closed, or has yet to open, gets as long as a silent one. */
 static bool direct_has_failed(const struct peer *peer, uint64_t now_ms) {
-    return now_ms >= peer_direct_proof_ms(peer) + LINK_SILENCE_MS;
+    return peer->lag.too_slow || now_ms >= peer_direct_proof_ms(peer) + LINK_SILENCE_MS;
+}
+
+static bool link_is_usable(const struct peer *peer, uint64_t now_ms) {
+    return peer_link_works(peer, now_ms) && !peer->lag.too_slow;
 }
 
 static bool needs_relay(const struct peer *peer, uint64_t now_ms) {
@@ -37,8 +41,12 @@ static bool needs_relay(const struct peer *peer, uint64_t now_ms) {
 
 void routing_linked(struct peer *peer, struct node_id id) {
     bool restarted = id.run != peer->id.run;
-    if (restarted) packets_forget_inflow(peer);
+    if (restarted) {
+        packets_forget_inflow(peer);
+        peer->lag = (struct lag){0};
+    }
     peer->id = id;
+    if (peer->lag.too_slow) return;
     if (restarted || !relay_works(peer, peers_now(peer->peers))) begin_route(peer, peer);
 }
 
@@ -61,7 +69,7 @@ static void probe_next_neighbour(struct peer *peer, uint64_t now_ms) {
     if (now_ms < peer->next_probe_ms) return;
     for (size_t tried = 0; tried < peers->all.count; tried++) {
         struct peer *via = peers->all.items[peer->next_relay++ % peers->all.count];
-        if (!peer_link_works(via, now_ms)) continue;
+        if (!link_is_usable(via, now_ms)) continue;
         send_probe(peer, via, 0, now_ms);
         peer->next_probe_ms = now_ms + LINK_HEARTBEAT_MS;
         return;
@@ -98,7 +106,9 @@ static bool take_probe(struct peer *peer, struct peer *via, struct unpacker *in)
 /* What cannot be passed on is dropped: the two ends notice the gap (W2). */
 static bool forward(struct peer *from, struct peer *to, struct slice body) {
     if (body.len > LINK_FRAME_BYTES_MAX - KIB) return false;
-    if (to == NULL || to->link == NULL || link_queued(to->link) > RELAY_QUEUE_BYTES_MAX) return true;
+    if (to == NULL || to->link == NULL || to->lag.too_slow || link_queued(to->link) > RELAY_QUEUE_BYTES_MAX)
+        return true;
+    lag_note_relayed(to, body.len);
     struct buf *out = link_begin_frame(to->link, peers_now(from->peers));
     pack_uint(out, BODY_FORWARDED);
     pack_bytes(out, slice_of(from->name));
@@ -109,6 +119,7 @@ static bool forward(struct peer *from, struct peer *to, struct slice body) {
 
 static bool take_forwarded(struct peer *from, struct peer *via, struct unpacker *in) {
     if (from == NULL) return true;
+    lag_note_relayed(via, in->rest.len);
     uint32_t kind = unpack_below(in, BODY_KIND_COUNT);
     if (kind == BODY_PACKET) return packets_receive(from, in);
     return kind == BODY_PROBE && take_probe(from, via, in);
@@ -117,14 +128,16 @@ static bool take_forwarded(struct peer *from, struct peer *via, struct unpacker 
 bool routing_receive(struct peer *neighbour, struct unpacker *in) {
     uint32_t kind = unpack_below(in, BODY_KIND_COUNT);
     if (kind == BODY_PACKET) return packets_receive(neighbour, in);
+    if (kind == BODY_ECHO) return lag_receive(neighbour, in);
     if (kind != BODY_FORWARD && kind != BODY_FORWARDED) return false;
     struct peer *other = peers_find(neighbour->peers, unpack_bytes(in));
     if (in->failed || other == neighbour) return false;
+    if (neighbour->lag.too_slow) return true;
     return kind == BODY_FORWARD ? forward(neighbour, other, in->rest) : take_forwarded(other, neighbour, in);
 }
 
 static bool should_go_direct(const struct peer *peer, uint64_t now_ms) {
-    if (!peer_link_works(peer, now_ms)) return false;
+    if (!link_is_usable(peer, now_ms)) return false;
     bool steady = now_ms >= peer->link->steady_ms + STEADY_MS;
     if (peer->route.via != peer) return steady || !relay_works(peer, now_ms);
     return steady && now_ms >= peer->route.proof_ms + STEADY_MS; /* The link works, yet W2 applies. */

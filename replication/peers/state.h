@@ -17,7 +17,8 @@
 #include "replication/peers/throttle.h"
 #include "replication/peers/wire.h"
 
-#define PEER_GIVE_UP_MS 5000 /* Of silence, after which a link or a route ends. */
+#define PEER_GIVE_UP_MS 5000  /* Of silence, after which a link or a route ends. */
+#define PEER_SLOW_TRIP_MS 200 /* Two of them, and a flush, must fit in a lease. */
 
 struct route {
     struct peer *via; /* The peer itself, a relay, or NULL. If not NULL, it has a link. */
@@ -35,6 +36,14 @@ struct inflow {
     struct lane_reader lanes[LANE_COUNT];
 };
 
+/* What the echoes on a peer's link have shown. */
+struct lag {
+    uint64_t next_echo_ms;
+    uint64_t late_since_ms;                /* Since when answers have come late, and without a pause; or 0. */
+    uint64_t answered_ms, longest_trip_ms; /* Of those. */
+    bool too_slow;                         /* No route uses the link. */
+};
+
 struct peer {
     struct peers *peers;
     char *name, *address;
@@ -48,6 +57,7 @@ struct peer {
     unsigned standby_ticks; /* While above 0, the dial is secure but has not yet introduced us. */
     uint64_t twin_since_ms; /* Since when a second process has claimed the name, or 0. */
 
+    struct lag lag;
     struct route route;
     struct inflow inflow;
     uint64_t next_probe_ms;
@@ -126,6 +136,16 @@ void linking_drop(struct peer *peer);
 /* The same, and gives up its dial and its route. */
 void linking_part(struct peer *peer);
 
+/* lag.c: finds the links that are too slow to use. */
+
+void lag_tick(struct peer *peer, uint64_t now_ms);
+/* False if the echo is malformed. */
+bool lag_receive(struct peer *peer, struct unpacker *in);
+/* The link has carried this much for a third node, which cannot be held back. */
+void lag_note_relayed(struct peer *peer, size_t bytes);
+/* Whether only the control lane may use the peer's link for now. */
+bool lag_holds_back(const struct peer *peer, uint64_t now_ms);
+
 /* routing.c: chooses each peer's route, and relays for others. */
 
 /* The peer has a new link, on which it has introduced itself as `id`. */
@@ -154,4 +174,5 @@ void notice_explain(enum refusal refusal, bool ours, struct err *why);
 void notice_stranger(struct peers *peers, const struct link *link, const char *name, const struct err *why);
 void notice_failed_dial(struct peer *peer, const struct err *why);
 void notice_lost_link(struct peer *peer, const struct err *why);
+void notice_slow_link(struct peer *peer, uint64_t trip_ms);
 void notice_route(struct peer *peer);

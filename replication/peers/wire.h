@@ -15,6 +15,7 @@ enum body_kind {
     BODY_FORWARD,   /* A name, then a packet or probe, with its kind, to pass on to that node. */
     BODY_FORWARDED, /* The same on the second hop, with the name of the node that it came from. */
     BODY_ENQUIRY,   /* In place of an introduction: a question, or its answer, to the end. */
+    BODY_ECHO,      /* 0, and the sender's clock in ms; or 1, and that number back. */
     BODY_KIND_COUNT,
 };
 

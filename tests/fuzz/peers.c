@@ -85,6 +85,7 @@ static void link_up(struct tamper *tamper) {
         int status = peers_open(io, &(struct peers_options){names[i], addresses[i], i + 1, 7, secret},
                                 &(struct peers_events){on_message, on_route}, &peers[i], &peers[i], &err);
         ASSERT(status == 0, "the port is free");
+        peers_set_upgraded(peers[i]);
         for (size_t j = 1; j < NODES; j++)
             peers_add(peers[i], names[(i + j) % NODES], addresses[(i + j) % NODES]);
         io->watch_loop(io, &loop, &peers[i]);

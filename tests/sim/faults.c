@@ -113,6 +113,17 @@ static void delay(struct nemesis *nemesis, struct lasting_fault *fault, bool on)
     network_delay(from, to, extra_us);
 }
 
+static void lag(struct nemesis *nemesis, struct lasting_fault *fault, bool on) {
+    uint32_t extra_us = on ? dice_scale(&nemesis->dice, 100000, 2000000) : 0;
+    bool inward = (fault->side & 1) != 0;
+    if (on) world_note(nemesis->cluster->world, "  %u us, %s", extra_us, inward ? "inward" : "outward");
+    for (size_t other = 0; other < node_count(nemesis); other++) {
+        if (other == fault->node) continue;
+        network_delay(machine_of(nemesis, inward ? other : fault->node),
+                      machine_of(nemesis, inward ? fault->node : other), extra_us);
+    }
+}
+
 static void reset(struct nemesis *nemesis, struct lasting_fault *fault, bool on) {
     (void)on;
     bool clients = fault->other == fault->node || dice_one_in(&nemesis->dice, 5);
@@ -199,6 +210,7 @@ const struct fault_row *fault_row(enum fault_kind kind) {
         [FAULT_FADE] = {"one-way cut, then power cut", 10, TRAIT_LASTS | TRAIT_PEERS, fade},
         [FAULT_FLAP] = {"flapping", 5, TRAIT_LASTS | TRAIT_PEERS, flap},
         [FAULT_DELAY] = {"delay", 8, TRAIT_LASTS | TRAIT_PEERS, delay},
+        [FAULT_LAG] = {"delay on every link", 5, TRAIT_LASTS | TRAIT_PEERS, lag},
         [FAULT_RESET] = {"reset", 15, 0, reset},
         [FAULT_DRIFT] = {"clock drift", 5, 0, drift},
         [FAULT_WALL_JUMP] = {"wall clock jump", 3, 0, jump_wall},

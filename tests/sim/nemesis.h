@@ -21,6 +21,7 @@ enum fault_kind {
     FAULT_FADE,
     FAULT_FLAP,
     FAULT_DELAY,
+    FAULT_LAG,
     FAULT_RESET,
     FAULT_DRIFT,
     FAULT_WALL_JUMP,

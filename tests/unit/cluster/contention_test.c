@@ -171,7 +171,7 @@ Test(contention, a_pipeline_that_is_blocked_does_not_crowd_its_keys) {
     client_send(worker, "INCR %s\nBLPOP %s 0", a, c);
     EXPECT(rig, client_wait(worker, 1000), "1");
     EXPECT(rig, client_wait(worker, 100), REPLY_NONE);
-    /* Replies of one transaction arrive together. */
+    world_options(rig->world)->split_one_in = 0; /* So the replies of one transaction arrive together. */
     client_send(producer, "INCR %s\nINCR %s\nINCR %s", a, b, a);
     EXPECT(rig, client_wait(producer, 1000), "2");
     size_t further = 0;

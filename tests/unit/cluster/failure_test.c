@@ -1,4 +1,5 @@
 /* Rules F1 to F8: leases, fences, links and identity. */
+#include "base/check.h"
 #include "tests/unit/cluster/rig.h"
 
 TestSuite(failure, .timeout = RIG_TIMEOUT_S);
@@ -148,6 +149,28 @@ Test(failure, f6_with_one_link_broken_every_node_serves_every_key_and_nothing_fl
             cluster_run(rig->cluster, 1000);
         }
         for (size_t i = 0; i < 3; i++) cr_assert_eq(rig_segment(rig, rig->keys[i][0]).epoch, epochs[i]);
+        rig_finish(rig);
+    }
+}
+
+Test(failure, f6_a_node_behind_slow_links_stalls_no_other_whether_it_leads_or_not) {
+    static const uint32_t delays_ms[] = {260, 600, 3000};
+    for (size_t i = 0; i < 4 * COUNT_OF(delays_ms); i++) {
+        struct rig *rig = rig_new(3, 1);
+        size_t slow = i % 2 == 0 ? rig->leader : rig->second;
+        bool outward = i / 2 % 2 == 0;
+        for (size_t other = 0; other < 3; other++) {
+            if (other == slow) continue;
+            network_delay(rig_machine(rig, outward ? slow : other), rig_machine(rig, outward ? other : slow),
+                          1000 * delays_ms[i / 4]);
+        }
+        cluster_run(rig->cluster, 15000);
+        uint64_t epoch = rig_segment(rig, rig->keys[slow][0]).epoch;
+        for (size_t j = 0; j < 9; j++) {
+            EXPECT(rig, ASK(rig, rig->third, "SET %s 1", rig->keys[j % 3][0]), "OK");
+            cluster_run(rig->cluster, 1000);
+        }
+        cr_assert_eq(rig_segment(rig, rig->keys[slow][0]).epoch, epoch);
         rig_finish(rig);
     }
 }
