@@ -6,13 +6,9 @@
 
 #define LEASES_UNTIL_FLUSH_HANGS 4
 
-static bool joins(const struct node_options *options) {
-    return options->join_address[0] != '\0';
-}
-
 /* Whether the options say that there are other nodes. */
 static bool clustered(const struct node_options *options) {
-    return options->founder_count > 0 || joins(options);
+    return options->founder_count > 0 || node_joins(options);
 }
 
 static int refuse_alone(const struct identity *identity, struct err *err) {
@@ -148,7 +144,7 @@ static int check_growth(const struct directory *directory, const struct node_opt
     }
     if (directory->identity.clustered) return 0;
     if (joined && !node_has_peers(options)) return refuse_alone(&directory->identity, err);
-    if (joined || !joins(options)) return 0;
+    if (joined || !node_joins(options)) return 0;
     return err_set(err, ERR_INVALID,
                    "the directory holds a one-node store, which cannot join another store. Leave out --join, "
                    "or use an empty directory");

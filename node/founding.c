@@ -162,8 +162,8 @@ const struct genesis *founding_tick(struct founding *founding) {
     if (founding->genesis.store != 0) return &founding->genesis;
 
     uint64_t now_ms = founding->io->now_ms(founding->io);
-    bool joins = founding->options->join_address[0] != '\0'; /* Then joining.c says what it waits for. */
-    if (!joins && now_ms >= founding->complain_ms) {
+    /* With --join, joining.c says what the node waits for. */
+    if (!node_joins(founding->options) && now_ms >= founding->complain_ms) {
         founding->complain_ms = now_ms + COMPLAIN_EVERY_MS;
         log_warning(founding->io, "this node has no store yet. %s", founding_problem(founding));
     }

@@ -175,7 +175,7 @@ struct joining *joining_new(struct coordinator *coordinator, const struct node_o
     joining->options = options;
     joining->identity = identity;
     joining->contacts = contacts;
-    joining->finished = options->join_address[0] == '\0';
+    joining->finished = !node_joins(options);
     joining->complain_ms = site_now_ms(joining->site) + FIRST_COMPLAINT_AFTER_MS;
     if (!joining->finished) note_problem(joining, "it has not answered yet");
     peers_keep_door(joining->site->peers, &door, joining);

@@ -35,6 +35,10 @@ static inline bool node_has_peers(const struct node_options *options) {
     return options->founder_count > 0 || options->peer_address[0] != '\0';
 }
 
+static inline bool node_joins(const struct node_options *options) {
+    return options->join_address[0] != '\0';
+}
+
 /* Whether it has peers and yet needs none of them to found a store. No member may run so (rule F7). */
 static inline bool node_founds_alone(const struct node_options *options) {
     return options->founder_count == 1;

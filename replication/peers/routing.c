@@ -32,7 +32,7 @@ static bool direct_has_failed(const struct peer *peer, uint64_t now_ms) {
 }
 
 static bool link_is_usable(const struct peer *peer, uint64_t now_ms) {
-    return peer_link_works(peer, now_ms) && !peer->lag.too_slow;
+    return peer->link != NULL && !direct_has_failed(peer, now_ms);
 }
 
 static bool needs_relay(const struct peer *peer, uint64_t now_ms) {
