@@ -1,23 +1,8 @@
-#include "tests/unit/peers/rig.h"
+#include "tests/unit/peers/trio.h"
 
 #define SLOW "a slow link counts as broken"
 
-/* Each test has a process of its own. */
-static struct rig *rig;
-static struct node *n1, *n2, *n3;
-
-static void set_up(void) {
-    rig = rig_linked(1, 3);
-    n1 = &rig->nodes[0];
-    n2 = &rig->nodes[1];
-    n3 = &rig->nodes[2];
-}
-
-static void tear_down(void) {
-    rig_free(rig);
-}
-
-TestSuite(lag, .init = set_up, .fini = tear_down, .timeout = SUITE_TIMEOUT_SECONDS);
+TestSuite(lag, .init = trio_linked, .fini = trio_free, .timeout = SUITE_TIMEOUT_SECONDS);
 
 static void upgrade(void) {
     for (size_t i = 0; i < rig->count; i++) peers_set_upgraded(rig->nodes[i].peers);

@@ -1,21 +1,6 @@
-#include "tests/unit/peers/rig.h"
+#include "tests/unit/peers/trio.h"
 
-/* Each test has a process of its own. */
-static struct rig *rig;
-static struct node *n1, *n2, *n3;
-
-static void set_up(void) {
-    rig = rig_new(1, 3);
-    n1 = &rig->nodes[0];
-    n2 = &rig->nodes[1];
-    n3 = &rig->nodes[2];
-}
-
-static void tear_down(void) {
-    rig_free(rig);
-}
-
-TestSuite(linking, .init = set_up, .fini = tear_down, .timeout = SUITE_TIMEOUT_SECONDS);
+TestSuite(linking, .init = trio_new, .fini = trio_free, .timeout = SUITE_TIMEOUT_SECONDS);
 
 static void start_two_and_run(uint64_t ms) {
     rig_start(n1);
